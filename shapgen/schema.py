@@ -1,0 +1,35 @@
+"""Building blocks for the checked sections of a topology file."""
+
+from decimal import Decimal
+from typing import Annotated, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+T = TypeVar("T")
+
+
+class Section(BaseModel):
+    """A TOML table that is frozen once checked, and has no unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+def _integer_as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _decimal_as_float(value: object) -> object:
+    return float(value) if isinstance(value, Decimal) else value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Name = Annotated[str, Field(strict=True), BeforeValidator(_integer_as_text)]
+Integer = Annotated[int, Field(strict=True)]
+Flag = Annotated[bool, Field(strict=True)]
+Number = Annotated[
+    float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_decimal_as_float)
+]
+OneOrMany = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
