@@ -1,23 +1,69 @@
 """The keys of `[source]` that say how to read users' files."""
 
-from typing import Annotated
+from collections import Counter
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
+from shapgen.errors import quoted
 from shapgen.schema import Name, Number, OneOrMany, Section
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+TimeUnit = Literal["days", "s", "ms", "us", "ns"]
 
 
 class FileOptions(Section):
     """Keys that settle what a table file leaves ambiguous."""
 
+    encoding: Name | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: Name | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            b"\0\0\0\0".decode(encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f'{quoted(str(encoding))} is not an encoding. Try one like "utf-8" or "cp1251".'
+            ) from None
+        return encoding
+
 
 class LogOptions(FileOptions):
     """Keys that say which cell of a log is whose reading, and when."""
 
-    columns: tuple[Name, ...] | None = None
+    columns: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     value: Name | None = None
     sensor: Name | None = None
     time: OneOrMany[Name] = ()
-    period: Annotated[Number, Field(gt=0)] | None = None
+    period: Annotated[Number, Field(ge=1e-9)] | None = None
+    date_order: DateOrder | None = None
+    time_unit: TimeUnit | None = None
     missing: OneOrMany[Number | str] = ()
     range: tuple[Number, Number] | None = None
+
+    @property
+    def named_columns(self) -> tuple[str, ...]:
+        """The columns that `time`, `sensor` and `value` name."""
+        return tuple(name for name in (*self.time, self.sensor, self.value) if name is not None)
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.sensor is not None and self.value is None:
+            raise ValueError("`sensor` needs `value`. Name the column that holds the readings.")
+        for key in ("period", "date_order", "time_unit"):
+            if getattr(self, key) is not None and not self.time:
+                raise ValueError(f"`{key}` needs `time`. Name the column that holds the times.")
+        if self.range and self.range[0] > self.range[1]:
+            raise ValueError("`range` is [low, high]. Put the smaller number first.")
+        for keys, names in (
+            ("`columns`", self.columns or ()),
+            ("`time`, `sensor` and `value`", self.named_columns),
+        ):
+            for name, count in Counter(names).items():
+                if name and count > 1:
+                    raise ValueError(f"{quoted(name)} is twice in {keys}. Name each column once.")
+        return self

@@ -1,0 +1,1 @@
+"""Users' data files, as they were saved, read into matrices."""

@@ -1,0 +1,15 @@
+"""The most that the readers take. docs/logs.md states the same figures."""
+
+MIB = 2**20
+
+TEXT_BYTES = 16 * MIB
+FILE_BYTES = 2048 * MIB
+GZIP_BYTES = 1024 * MIB
+WORKBOOK_BYTES = 256 * MIB
+WORKBOOK_CELLS = 20_000_000
+LINE_BYTES = 4 * MIB
+LINES = 50_000_000
+DROPPED_LINES = 500_000
+COLUMNS = 50_000
+CELLS = 100_000_000
+MAGNITUDE = 1e15

@@ -1,0 +1,118 @@
+"""A file's lines, with vectorised questions about all of them at once."""
+
+import csv
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapgen.logs import limits
+from shapgen.logs.text import file_error
+
+SPACE, TAB, QUOTE, LINE_FEED = b' \t"\n'
+BLOCK_BYTES = 2**18  # Masks of this size stay in the processor's cache.
+LINES_PER_RECORD = 20  # A quote that stays open for longer is a stray one.
+
+
+class Lines:
+    """UTF-8 text by line, counted from 0."""
+
+    def __init__(self, path: Path, data: bytes) -> None:
+        self.path = path
+        self.ends_with_line_feed = data.endswith(b"\n")
+        self._data = data if self.ends_with_line_feed else data + b"\n"
+        self._bytes = np.frombuffer(self._data, np.uint8)
+        self._bounds = self._find_bounds()
+        self.lengths = np.diff(self._bounds) - 1
+        if self.lengths.max() > limits.LINE_BYTES:
+            message = f"the line is over the limit of {limits.LINE_BYTES // limits.MIB} MiB."
+            raise file_error(path, message, int(self.lengths.argmax()) + 1)
+
+    def _find_bounds(self) -> NDArray[np.intp]:
+        # The count is quick and takes no memory; a shorter file cannot have too many lines.
+        if len(self._data) > limits.LINES and self._data.count(b"\n") > limits.LINES:
+            raise file_error(self.path, f"the file has over {limits.LINES:,} lines, the limit.")
+        ends = [
+            np.flatnonzero(self._bytes[start : start + BLOCK_BYTES] == LINE_FEED) + (start + 1)
+            for start in range(0, len(self._data), BLOCK_BYTES)
+        ]
+        return np.concatenate([[0], *ends])
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def __getitem__(self, line: int) -> str:
+        return self._data[self._bounds[line] : self._bounds[line + 1] - 1].decode()
+
+    def record(self, line: int, delimiter: str) -> tuple[list[str], int]:
+        """Split the record that starts at a line, and count its lines. No cells if misquoted."""
+        text = self[line]
+        if '"' not in text and delimiter != " ":
+            return [cell.strip() for cell in text.split(delimiter)], 1
+        reader = csv.reader(self._from(line, delimiter), delimiter=delimiter, skipinitialspace=True)
+        try:
+            cells = next(reader)
+        except csv.Error:
+            return [], 1
+        # Only a quote that closes its cell may reach over lines; any other is noise.
+        closing = self[line + reader.line_num - 1].rstrip() + delimiter
+        if reader.line_num > 1 and f'"{delimiter}' not in closing:
+            return [], 1
+        return [cell.strip() for cell in cells] or [""], reader.line_num
+
+    def _from(self, first: int, delimiter: str) -> Iterator[str]:
+        for line in range(first, min(first + LINES_PER_RECORD, len(self))):
+            text = self[line].replace("\t", " ").strip(" ") if delimiter == " " else self[line]
+            yield text + "\n"
+        raise csv.Error("a quote is not closed")
+
+    def field_counts(self, delimiter: str) -> NDArray[np.int32]:
+        """The number of cells on each line, or -1 where a quote is left open."""
+        cuts = np.searchsorted(self._bounds, range(0, len(self._data), BLOCK_BYTES))
+        quoted = b'"' in self._data
+        counts = np.empty(len(self), np.int32)
+        for first, last in pairwise(np.unique([*cuts, len(self)])):
+            bounds = self._bounds[first : last + 1]
+            block = self._bytes[bounds[0] : bounds[-1]]
+            counts[first:last] = _count_fields(block, bounds - bounds[0], delimiter, quoted)
+        return counts
+
+    def edges(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+        """The first and the last byte of each line."""
+        return self._bytes[self._bounds[:-1]], self._bytes[
+            self._bounds[1:] - 2 * (self.lengths > 0) - (self.lengths == 0)
+        ]
+
+    def starting_with(self, text: str) -> NDArray[np.intp]:
+        """The lines that start with this text."""
+        prefix = text.encode()
+        found = np.flatnonzero(self.lengths >= len(prefix))
+        for offset, byte in enumerate(prefix):
+            found = found[self._bytes[self._bounds[found] + offset] == byte]
+        return found
+
+    def joined(self, kept: NDArray[np.bool_]) -> bytes:
+        """The text of the lines that are kept."""
+        changes = self._bounds[np.flatnonzero(np.diff(kept, prepend=False, append=False))]
+        view = memoryview(self._data)
+        return b"".join(view[start:end] for start, end in changes.reshape(-1, 2))
+
+
+def _count_fields(
+    block: NDArray[np.uint8], bounds: NDArray[np.intp], delimiter: str, quoted: bool
+) -> NDArray[np.int32]:
+    # Mark the last byte of each word where spaces align, and else the byte after each cell.
+    if delimiter == " ":
+        blank = (block == SPACE) | (block == TAB) | (block == LINE_FEED)
+        marks = np.append(blank[1:] > blank[:-1], False)
+    else:
+        marks = (block == ord(delimiter)) | (block == LINE_FEED)
+    if not quoted:
+        return np.add.reduceat(marks, bounds[:-1], dtype=np.int32)
+    inside = np.logical_xor.accumulate(block == QUOTE)
+    open_before = np.append(False, inside[bounds[1:] - 1])
+    inside ^= np.repeat(open_before[:-1], np.diff(bounds))
+    counts = np.add.reduceat(marks & ~inside, bounds[:-1], dtype=np.int32)
+    return np.where(np.diff(open_before), -1, counts)

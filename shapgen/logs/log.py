@@ -1,0 +1,22 @@
+"""A log, once read and aligned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Readings on a common clock. Only `summary` depends on which sensors were asked for."""
+
+    sensors: tuple[str, ...]
+    readings: NDArray[np.float64]
+    """Rows in time order by sensors, column-major, with NaN for a gap."""
+    follows: NDArray[np.bool_]
+    """Whether each row is the very next sample after the row before it."""
+    summary: str
+    warnings: tuple[str, ...]
+    sensor_warnings: Mapping[str, tuple[str, ...]]
+    """An entry for every sensor, empty when all is well."""

@@ -1,0 +1,132 @@
+"""Covariance and pmf files, where every row counts and none may be dropped."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shapgen.errors import counted, quoted
+from shapgen.logs import limits
+from shapgen.logs.cells import FRACTION, as_number
+from shapgen.logs.header import Expected
+from shapgen.logs.names import NameIndex
+from shapgen.logs.numbers import parse_numbers
+from shapgen.logs.options import FileOptions
+from shapgen.logs.rows import Drop
+from shapgen.logs.table import Table, open_table
+from shapgen.logs.text import file_error
+
+
+def read_covariance(
+    path: Path, options: FileOptions
+) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+    """Read the sensors' names and a square matrix, with its rows in the order of its columns."""
+    table = _open_whole(path, options)
+    size = len(table.origin.lines)
+    cells = table.read(texts=range(len(table.names)))
+    columns = _filled(table, cells)
+    labels = None
+    if len(columns) == size + 1 or not table.names[columns[0]]:
+        labels = cells[columns.pop(0)]
+    if len(columns) != size:
+        raise file_error(
+            path,
+            f"the matrix has {counted(size, 'row')} and {counted(len(columns), 'column')}. "
+            "It must be square, under a header row of the sensors' names.",
+        )
+    names = _sensor_names(table, columns)
+    order = slice(None) if labels is None else _row_order(table, labels, names)
+    matrix = [_all_numbers(table, cells[column], limits.MAGNITUDE**2) for column in columns]
+    return names, np.column_stack(matrix)[order]
+
+
+def read_pmf(
+    path: Path, options: FileOptions
+) -> tuple[tuple[str, ...], NDArray[np.intp], NDArray[np.float64]]:
+    """Read the sensors' names, a code for each one's symbol in each outcome, and column `p`."""
+    table = _open_whole(path, options, "p")
+    p_column = table.column("p", "the probabilities")
+    cells = table.read(texts=range(len(table.names)))
+    columns = [column for column in _filled(table, cells) if column != p_column]
+    if columns and not table.names[columns[0]]:
+        del columns[0]  # The row numbers that pandas and R write.
+    if not columns:
+        raise file_error(path, "there is only column `p`. Add a column for each sensor.")
+    p = _all_numbers(table, cells[p_column], limits.MAGNITUDE)
+    if (p < 0).any():
+        raise table.origin.error(int(np.argmax(p < 0)), "a probability cannot be negative.")
+    codes = [_symbol_codes(table, column, cells[column]) for column in columns]
+    return _sensor_names(table, columns), np.column_stack(codes), p
+
+
+def _open_whole(path: Path, options: FileOptions, *names: str) -> Table:
+    table = open_table(path, options, Expected(names, matrix=True))
+    for line, drop in table.dropped.items():
+        if drop is Drop.SUMMARY:
+            raise file_error(path, "this looks like a row of totals. Remove it.", line)
+        if drop is Drop.MISFIT:
+            message = (
+                f"this is not a row of {counted(len(table.names), 'cell')} with a number in "
+                "its place. Mend the line, or start it with `# `."
+            )
+            raise file_error(path, message, line)
+    return table
+
+
+def _filled(table: Table, cells: dict[int, Any]) -> list[int]:
+    """The columns, without any margin left of the table."""
+    return [column for column, name in enumerate(table.names) if name or any(cells[column])]
+
+
+def _sensor_names(table: Table, columns: list[int]) -> tuple[str, ...]:
+    for column in columns:
+        if not table.names[column]:
+            raise file_error(table.origin.path, f"column {column + 1} has no name. Give it one.")
+        table.column(table.names[column], "a sensor")  # Refuses a name that is there twice.
+    return tuple(table.names[column] for column in columns)
+
+
+def _row_order(table: Table, labels: NDArray[Any], names: tuple[str, ...]) -> list[int]:
+    index = NameIndex(labels)
+    found = [index.find(name) for name in names]
+    if not any(found) and [label.strip() for label in labels] in (
+        [str(row + first) for row in range(len(names))] for first in (0, 1)
+    ):
+        return list(range(len(names)))
+    for name, rows in zip(names, found, strict=True):
+        if len(rows) != 1:
+            raise file_error(
+                table.origin.path,
+                f"the first column names {quoted(name)} {counted(len(rows), 'time')}. The matrix "
+                "must be square, under a header row, and any first column must repeat its names.",
+            )
+    return [rows[0] for rows in found]
+
+
+def _all_numbers(table: Table, cells: NDArray[Any], limit: float) -> NDArray[np.float64]:
+    values = parse_numbers(table, cells).values
+    for row in np.flatnonzero(~(np.abs(values) <= limit)).tolist():
+        text = cells[row].strip()
+        if FRACTION.fullmatch(text) and float(text.split("/")[1]):
+            values[row] = float(text.split("/")[0]) / float(text.split("/")[1])
+        if not abs(values[row]) <= limit:
+            message = f"{quoted(text[:40])} is not a number within ±{limit:g}. Mend the cell."
+            raise table.origin.error(row, message)
+    return values
+
+
+def _symbol_codes(table: Table, column: int, cells: NDArray[Any]) -> NDArray[np.intp]:
+    codes, distinct = pd.factorize(cells)
+    symbols = [_symbol(text.strip()) for text in distinct]
+    if "" in symbols:
+        message = f"{quoted(table.names[column])} has no symbol. Fill the cell."
+        raise table.origin.error(int(np.argmax(codes == symbols.index(""))), message)
+    return pd.factorize(np.array(symbols, object))[0][codes]
+
+
+def _symbol(text: str) -> str:
+    """`1.0` is the symbol `1`, while `01` may be a string of bits and stays apart."""
+    number = as_number(text)[0]
+    return f"{number + 0:.15g}" if "." in text and len(text) < 16 and number == number else text

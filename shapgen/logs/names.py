@@ -1,0 +1,35 @@
+"""Finding a column or a sensor by a name that may be spelled a little differently."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+
+
+def folded(name: str) -> str:
+    """Drop what people and spreadsheets change unawares: case, spacing, `7` to `7.0`."""
+    words = unicodedata.normalize("NFC", name).casefold().split()
+    return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(words))
+
+
+class NameIndex:
+    """Positions of names, where an exact spelling beats a loose one."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.names: list[str] = []
+        self._exact: defaultdict[str, list[int]] = defaultdict(list)
+        self._loose: defaultdict[str, list[int]] = defaultdict(list)
+        for name in names:
+            self.add(name)
+
+    def add(self, name: str) -> int:
+        """Append a name, and give its position."""
+        position = len(self.names)
+        self.names.append(name)
+        self._exact[name.strip()].append(position)
+        self._loose[folded(name)].append(position)
+        return position
+
+    def find(self, name: str) -> list[int]:
+        """Every position that the name may mean."""
+        return self._exact.get(name.strip()) or self._loose.get(folded(name), [])

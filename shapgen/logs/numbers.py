@@ -1,0 +1,74 @@
+"""A column of cells as numbers."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shapgen.errors import quoted
+from shapgen.logs.cells import as_number, is_gap
+from shapgen.logs.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A column's values, with NaN for gaps and for words."""
+
+    values: NDArray[np.float64]
+    word_rows: NDArray[np.intp]
+    words: list[str]
+    """The text at each of `word_rows`."""
+
+
+def parse_numbers(table: Table, cells: NDArray[Any], gaps: Collection[str] = ()) -> Numbers:
+    """Finish what pandas began: thousands marks, typography, gaps and words."""
+    if cells.dtype.kind in "fiu":
+        values = cells.astype(np.float64, copy=False)
+        if not np.isinf(values).any():
+            return Numbers(values, np.empty(0, np.intp), [])
+    # Each distinct cell is read once. In a long file, pandas may have read some already.
+    cells = np.array([str(cell) if type(cell) is bool else cell for cell in cells.tolist()], object)
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    both = [as_number(cell) if isinstance(cell, str) else (cell, cell) for cell in distinct]
+    point, comma = np.array(both, np.float64).T
+    values = _choose(table, point, comma, codes, distinct)
+    values[np.isinf(values)] = np.nan
+    is_word = np.zeros(len(distinct), bool)
+    for index in np.flatnonzero(np.isnan(values)):
+        text = str(distinct[index])
+        is_word[index] = not is_gap(text) and text.strip().casefold() not in gaps
+    rows = np.flatnonzero(is_word[codes])
+    return Numbers(values[codes], rows, [str(cell).strip() for cell in cells[rows]])
+
+
+def _choose(
+    table: Table,
+    point: NDArray[np.float64],
+    comma: NDArray[np.float64],
+    codes: NDArray[np.intp],
+    distinct: NDArray[Any],
+) -> NDArray[np.float64]:
+    """Settle cells like `1,234` by the rest of the column, or else by the rest of the file."""
+    if table.decimal:
+        return point if table.decimal == "." else comma
+    values = np.where(np.isnan(point), comma, point)
+    doubtful = np.flatnonzero((point != comma) & ~np.isnan(point) & ~np.isnan(comma))
+    if not len(doubtful):
+        return values
+    proofs = {".": np.isnan(comma) > np.isnan(point), ",": np.isnan(point) > np.isnan(comma)}
+    marks = {mark for mark, proof in proofs.items() if proof.any()} or set(table.layout.marks)
+    if not marks:
+        written = {mark for index in doubtful for mark in ".," if mark in distinct[index]}
+        # A comma is decimal by custom only where semicolons part the cells.
+        marks = written if written == {"."} or table.layout.delimiter == ";" else set()
+    if len(marks) != 1:
+        raise table.origin.error(
+            int(np.argmax(codes == doubtful[0])),
+            f"{quoted(distinct[doubtful[0]])} may be {point[doubtful[0]]:g} or "
+            f'{comma[doubtful[0]]:g}. Set `decimal` to "." or ",".',
+        )
+    values[doubtful] = (point if marks == {"."} else comma)[doubtful]
+    return values

@@ -1,0 +1,84 @@
+"""What one file adds to a log, before the files are aligned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapgen.logs.cells import as_number, is_number, is_word
+from shapgen.logs.numbers import Numbers, parse_numbers
+from shapgen.logs.options import LogOptions
+from shapgen.logs.rows import Drop
+from shapgen.logs.table import Origin, Table
+
+LOST_SAMPLES = (Drop.EMPTY, Drop.MISFIT)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Columns of one file, each with an entry for every row."""
+
+    origin: Origin
+    times: list[NDArray[Any]]
+    """Each time column, as numbers or as text."""
+    row_numbers: NDArray[np.intp]
+    """A lost row leaves a hole here, so that files read side by side stay in step."""
+    readings: dict[int, Numbers]
+    labels: NDArray[Any] | None
+    dropped: int
+    warnings: tuple[str, ...]
+
+
+def read_part(table: Table, options: LogOptions, columns: Sequence[int]) -> Part:
+    """Read the times, the sensors' labels and these columns of readings."""
+    times = [table.column(name, "`time`") for name in options.time]
+    label = [] if options.sensor is None else [table.column(options.sensor, "`sensor`")]
+    dated = [column for column in times if not _is_numeric(table, column)]
+    counted = [column for column in times if column not in dated]
+    cells = table.read([*dated, *label], [*counted, *columns])
+    for column in counted:
+        cells[column] = parse_numbers(table, cells[column]).values
+    words = {gap.strip().casefold() for gap in options.missing if isinstance(gap, str)}
+    lines = table.origin.lines
+    lost = [line for line, drop in table.dropped.items() if drop in LOST_SAMPLES]
+    return Part(
+        origin=table.origin,
+        times=[cells[column] for column in times],
+        row_numbers=np.arange(len(lines)) + np.searchsorted(lost, lines),
+        readings={
+            column: _screened(parse_numbers(table, cells[column], words), options)
+            for column in columns
+        },
+        labels=cells[label[0]] if label else None,
+        dropped=sum(drop not in (Drop.BLANK, Drop.EMPTY) for drop in table.dropped.values()),
+        warnings=table.warnings,
+    )
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    cells = [row[column] for row in table.layout.sample]
+    return 2 * sum(map(is_number, cells)) > sum(bool(cell) and not is_word(cell) for cell in cells)
+
+
+def _screened(numbers: Numbers, options: LogOptions) -> Numbers:
+    """Apply `missing` and `range`."""
+    if not options.missing and not options.range:
+        return numbers
+    values = numbers.values
+    codes = [_as_float(gap) if isinstance(gap, str) else gap for gap in options.missing]
+    low, high = options.range or (-np.inf, np.inf)
+    is_gap = np.isin(values, codes) | (values < low) | (values > high)
+    return Numbers(np.where(is_gap, np.nan, values), numbers.word_rows, numbers.words)
+
+
+def _as_float(text: str) -> float:
+    point, comma = as_number(text)
+    return comma if np.isnan(point) else point
+
+
+def file_sensor(path: Path) -> str:
+    """The sensor that a file is named for: `north` for north.csv and north.csv.gz."""
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem

@@ -1,0 +1,164 @@
+"""Which lines are rows of the table. No choice here depends on the columns to be read."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapgen.logs import limits
+from shapgen.logs.cells import is_value, is_word
+from shapgen.logs.header import is_units, trimmed
+from shapgen.logs.layout import COMMENT, Layout
+from shapgen.logs.lines import Lines
+from shapgen.logs.text import file_error
+
+FOOTER_LINES = 20
+SUMMARY = re.compile(
+    r"(?:(?:grand )?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count"
+    r"|st\.?d\.? ?(?:dev|ev)?|summe|gesamt|mittelwert|moyenne|somme|totale?|media):?",
+    re.IGNORECASE,
+)
+
+
+class Drop(Enum):
+    """Why a line is not a row."""
+
+    BLANK = auto()
+    EMPTY = auto()  # A row with nothing in its cells.
+    NOTE = auto()  # A title, a comment, units, a repeated header or a footer.
+    SUMMARY = auto()
+    MISFIT = auto()
+    CUT = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A verdict on every line, with lines counted from 0."""
+
+    kept: NDArray[np.bool_]
+    """The lines that rows take up. A row has several if a cell holds a line end."""
+    starts: NDArray[np.intp]
+    dropped: dict[int, Drop]
+
+
+def find_rows(lines: Lines, layout: Layout, may_be_cut: bool) -> Rows:
+    """Accept most lines by their count of cells, and look closely at the rest."""
+    header = layout.header
+    dropped = _preamble(lines, layout)
+    repeats = _headings(lines, layout)
+    kept = np.ones(len(lines), bool)
+    kept[: layout.first_row] = False
+    starts = kept.copy()
+    end = layout.first_row
+    for line in map(int, _suspects(lines, layout, repeats)):
+        if line < end:
+            continue
+        cells, span = lines.record(line, layout.delimiter)
+        drop = Drop.NOTE if lines[line] in repeats else _verdict(lines[line], cells, layout)
+        if drop is None:
+            end = line + span
+            starts[line + 1 : end] = False
+        else:
+            dropped[line] = drop
+            starts[line] = False
+        if len(dropped) > limits.DROPPED_LINES:
+            message = f"over {limits.DROPPED_LINES:,} lines are not rows, the limit. Remove them."
+            raise file_error(lines.path, message, line + 1)
+    dropped |= _footer(lines, layout, np.flatnonzero(starts), may_be_cut)
+    kept[list(dropped)] = False
+    if not kept.any():
+        raise file_error(lines.path, "the table has no rows.", header and header.line + 1)
+    return Rows(kept, np.flatnonzero(starts & kept), dict(sorted(dropped.items())))
+
+
+def _preamble(lines: Lines, layout: Layout) -> dict[int, Drop]:
+    """Above the header anything is a note. Below it, a line may be a damaged first row."""
+    header = layout.header
+    below = header.line + header.span if header else 0
+    dropped = {}
+    for line in range(layout.first_row):
+        cells, _ = lines.record(line, layout.delimiter)
+        if header and header.line <= line < below:
+            continue
+        if cells and not any(cells):
+            dropped[line] = (
+                Drop.BLANK if line < below else _verdict("", cells, layout) or Drop.BLANK
+            )
+        elif line < below or (cells and is_units(cells) and not any(map(is_value, cells))):
+            dropped[line] = Drop.NOTE
+        else:
+            dropped[line] = _verdict(lines[line], cells, layout) or Drop.MISFIT
+    return dropped
+
+
+def _headings(lines: Lines, layout: Layout) -> set[str]:
+    """The header and the lines under it, which a logger may write again when it restarts."""
+    if layout.header is None:
+        return set()
+    texts = {lines[line] for line in range(layout.header.line, layout.first_row)}
+    # Whole numbers may as well be readings, unless the readings have fractions.
+    return {text for text in texts if text and (layout.marks or re.search(r"[^\W\d]", text))}
+
+
+def _suspects(lines: Lines, layout: Layout, repeats: set[str]) -> NDArray[np.intp]:
+    suspect = lines.field_counts(layout.delimiter) != layout.fields
+    first, last = lines.edges()
+    suspect |= np.isin(first, list(b"#/%\n"))
+    if layout.delimiter != " ":
+        padding = list(f" {layout.delimiter}".encode())
+        suspect |= np.isin(first, padding) & np.isin(last, padding)
+    for prefix in {'""', *(text[:24] for text in repeats)}:
+        suspect[lines.starting_with(prefix)] = True
+    return np.flatnonzero(suspect)
+
+
+def _verdict(text: str, cells: list[str], layout: Layout) -> Drop | None:
+    width = len(layout.names)
+    fits = len(cells) == layout.fields or len(trimmed(cells)) <= width <= len(cells)
+    if cells and not any(cells):
+        return Drop.EMPTY if fits else Drop.BLANK
+    # With no space after it, a mark may start a cell such as `#N/A` or a sensor's name.
+    if COMMENT.match(text) or (not fits and text.startswith(("#", "//", "%"))):
+        return Drop.NOTE
+    if fits:
+        return None
+    return Drop.MISFIT if any(map(str.isdigit, text)) or len(cells) != 1 else Drop.NOTE
+
+
+def _footer(
+    lines: Lines, layout: Layout, starts: NDArray[np.intp], may_be_cut: bool
+) -> dict[int, Drop]:
+    """Find last lines that have the shape of a row and are not one."""
+    dropped = {}
+    rows = {line: lines.record(line, layout.delimiter) for line in starts[-FOOTER_LINES:].tolist()}
+    for line, (cells, span) in reversed(rows.items()):
+        filled = [cell for cell in cells if cell]
+        if span > 1 or not filled:
+            break
+        if len(filled) == 1 < len(layout.names) and cells[0] and is_word(cells[0]):
+            dropped[line] = Drop.NOTE
+        elif SUMMARY.fullmatch(filled[0]) and _is_new(lines, layout, starts, filled[0]):
+            dropped[line] = Drop.SUMMARY
+        else:
+            break
+    if may_be_cut and _is_cut(lines, layout, starts):
+        dropped.setdefault(len(lines) - 1, Drop.CUT)
+    return dropped
+
+
+def _is_new(lines: Lines, layout: Layout, starts: NDArray[np.intp], label: str) -> bool:
+    """Tell the label of a total from a sensor that happens to be named `max`."""
+    earlier = starts[: max(1, min(200, len(starts) // 2))].tolist()
+    return not any(label in lines.record(line, layout.delimiter)[0] for line in earlier)
+
+
+def _is_cut(lines: Lines, layout: Layout, starts: NDArray[np.intp]) -> bool:
+    """A last line with no line end is cut if its last number is shorter than all before it."""
+    if lines.ends_with_line_feed or not len(starts) or starts[-1] != len(lines) - 1:
+        return False
+    tails = (lines[line][-60:].rstrip().split(layout.delimiter)[-1] for line in starts[-1000:])
+    *earlier, last = (tail.strip() for tail in tails)
+    lengths = [len(tail) for tail in earlier if is_value(tail)]
+    return is_value(last) and len(lengths) >= 10 and len(last) < min(lengths)

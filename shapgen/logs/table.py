@@ -1,0 +1,163 @@
+"""One file as a table: named columns, and rows that pandas can read without surprises."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shapgen.errors import InputError, counted, printable, quoted, suggestion
+from shapgen.logs import limits
+from shapgen.logs.cells import is_word
+from shapgen.logs.header import Expected, trimmed
+from shapgen.logs.layout import Layout, find_layout
+from shapgen.logs.lines import Lines
+from shapgen.logs.names import NameIndex
+from shapgen.logs.options import FileOptions
+from shapgen.logs.rows import Drop, find_rows
+from shapgen.logs.text import CODE_PAGE, as_utf8, file_error, read_bytes
+from shapgen.logs.workbook import is_workbook, sheet_as_csv
+
+# The gaps that pandas is told of. Any other costs its column the slower reading by cell.
+COMMON_GAPS = ("", "NaN", "nan", "NA", "N/A", "null")
+COMPLAINTS = {
+    Drop.MISFIT: "that did not fit the columns",
+    Drop.SUMMARY: "of totals",
+    Drop.CUT: "that seemed cut short",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where the rows of a table came from, for messages."""
+
+    path: Path
+    lines: NDArray[np.intp]
+    """The line of each row, counted from 1."""
+
+    def error(self, row: int, message: str) -> InputError:
+        """Make the error for a fault in a row."""
+        return file_error(self.path, message, int(self.lines[row]))
+
+    def place(self, row: int) -> str:
+        """Name a row in a warning, which must not depend on where the project lies."""
+        return f"{printable(self.path.name)}, line {self.lines[row]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows of a file, with all else taken out."""
+
+    origin: Origin
+    layout: Layout
+    data: bytes
+    dropped: dict[int, Drop]
+    """By line, counted from 1."""
+    decimal: str | None
+    """The decimal mark, where the user gave it."""
+    warnings: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns' names. One that has none is the empty text."""
+        return self.layout.names
+
+    @property
+    def likely_decimal(self) -> str:
+        """The decimal mark to try first."""
+        return self.decimal or ("," if self.layout.marks == {","} else ".")
+
+    @cached_property
+    def _index(self) -> NameIndex:
+        return NameIndex(self.names)
+
+    def column(self, name: str, purpose: str) -> int:
+        """The position of a column that must be there once."""
+        found = self._index.find(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            message = f"{len(found)} columns are named {quoted(name)}. Give each its own name."
+        else:
+            hint = suggestion(name, filter(None, self.names))
+            message = f"there is no column {quoted(name)} for {purpose}. {hint}"
+        header = self.layout.header
+        raise file_error(self.origin.path, message, header and header.line + 1)
+
+    def read(self, texts: Sequence[int], guessed: Sequence[int] = ()) -> dict[int, NDArray[Any]]:
+        """Read some columns as text, and others as numbers if all their cells are plain ones."""
+        wanted = sorted({*texts, *guessed})
+        if not wanted:
+            return {}
+        rows = len(self.origin.lines)
+        if rows * len(wanted) > limits.CELLS:
+            message = f"there are over {limits.CELLS:,} cells to read, the limit. Use fewer rows."
+            raise file_error(self.origin.path, message)
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                frame = pd.read_csv(
+                    io.BytesIO(self.data),
+                    sep=r"\s+" if self.layout.delimiter == " " else self.layout.delimiter,
+                    names=range(len(self.names)),
+                    index_col=False,
+                    usecols=wanted,
+                    dtype=dict.fromkeys(texts, object),
+                    decimal=self.likely_decimal,
+                    keep_default_na=False,
+                    na_values=dict.fromkeys(guessed, COMMON_GAPS),
+                    skipinitialspace=True,
+                    skip_blank_lines=False,
+                )
+        except ValueError:
+            frame = pd.DataFrame()
+        if len(frame) != rows:
+            message = "stray quotes hide where the rows end. Remove them, or quote whole cells."
+            raise file_error(self.origin.path, message)
+        return {
+            position: column.to_numpy()
+            for position, (_, column) in zip(wanted, frame.items(), strict=True)
+        }
+
+
+def open_table(path: Path, options: FileOptions, expected: Expected) -> Table:
+    """Find the table in a text file or a workbook."""
+    data = read_bytes(path, limits.FILE_BYTES)
+    delimiter: str | None = options.delimiter
+    assumed = False
+    if is_workbook(data):
+        data, delimiter = sheet_as_csv(path, data, options.sheet), ","
+    else:
+        data, assumed = as_utf8(path, data, options.encoding)
+    if not data or data.isspace():
+        raise file_error(path, "the file is empty.")
+    lines = Lines(path, data)
+    layout = find_layout(lines, delimiter, expected)
+    rows = find_rows(lines, layout, may_be_cut=not expected.matrix)
+
+    notes = []
+    if assumed:
+        notes.append(f"not UTF-8, so read as {CODE_PAGE}. If names look wrong, set `encoding`.")
+    for drop, complaint in COMPLAINTS.items():
+        if found := [line for line, kind in rows.dropped.items() if kind is drop]:
+            notes.append(
+                f"dropped {counted(len(found), 'line')} {complaint}, from line {found[0] + 1}: "
+                f"{quoted(lines[found[0]][:60])}."
+            )
+    header = layout.header
+    replaced = header and expected.columns and tuple(trimmed(header.cells)) != expected.columns
+    if header and replaced and not any(map(is_word, header.cells)):
+        notes.append(f"took the numbers on line {header.line + 1} for a header, not for readings.")
+    return Table(
+        origin=Origin(path, rows.starts + 1),
+        layout=layout,
+        data=lines.joined(rows.kept),
+        dropped={line + 1: drop for line, drop in rows.dropped.items()},
+        decimal=options.decimal,
+        warnings=tuple(f"{printable(path.name)}: {note}" for note in notes),
+    )

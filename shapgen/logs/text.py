@@ -1,0 +1,102 @@
+"""A file's bytes as text, however it was packed and encoded."""
+
+import codecs
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from shapgen.errors import InputError, printable
+from shapgen.logs import limits
+
+CODE_PAGE = "cp1252"
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def file_error(path: Path, message: str, line: int | None = None) -> InputError:
+    """Make the error for a fault in a file."""
+    return InputError(f"{printable(str(path))}{f', line {line}' if line else ''}: {message}")
+
+
+def read_text(path: Path) -> str:
+    """Read a small text file in any usual encoding, with line feeds for its line ends."""
+    return as_utf8(path, read_bytes(path, limits.TEXT_BYTES))[0].decode()
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Read a file of at most `limit` bytes, and unpack it if it is gzip."""
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            raise file_error(path, "this is a folder or a device. Name a file.")
+        if size > limit:
+            raise file_error(path, f"the file is over the limit of {limit // limits.MIB:,} MiB.")
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise file_error(path, "no such file.") from None
+    except OSError as error:
+        raise file_error(path, f"cannot read it: {error.strerror}.") from None
+    if data.startswith(b"\x1f\x8b"):
+        return _unpack(path, data, min(limit, limits.GZIP_BYTES))
+    return data
+
+
+def _unpack(path: Path, data: bytes, limit: int) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            # Measure first, keeping nothing: the size that a gzip file declares can be false.
+            size = 0
+            while size <= limit and (block := stream.read(limits.MIB)):
+                size += len(block)
+            if size > limit:
+                raise file_error(
+                    path, f"it unpacks to over {limit // limits.MIB:,} MiB, the limit."
+                )
+            stream.seek(0)
+            return stream.read(size)
+    except (OSError, EOFError, zlib.error):
+        raise file_error(path, "the gzip file is damaged or cut short. Copy it again.") from None
+
+
+def as_utf8(path: Path, data: bytes, encoding: str | None = None) -> tuple[bytes, bool]:
+    """Recode as UTF-8 with line feeds, and tell whether a code page had to be assumed."""
+    encoding = _marked_encoding(data) or encoding or _unmarked_utf16(data)
+    assumed = False
+    if encoding or not data.isascii():
+        try:
+            # An incremental decoder lets a file end in the middle of a character.
+            text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(data)
+        except UnicodeError as error:
+            if encoding:
+                line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+                message = f"this is not {printable(encoding)} text. Save the file as UTF-8."
+                raise file_error(path, message, line) from None
+            text, assumed = data.decode(CODE_PAGE, "replace"), True
+        data = text.replace("\ufeff", "").encode(errors="replace")
+    # A logger that loses power leaves zeros at the end, and DOS left a control-Z.
+    data = data.rstrip(b"\0\x1a")
+    if data.count(b"\0", 0, 4096) > 16:
+        raise file_error(path, "this is not a text file. Save tables as CSV or xlsx.")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # pandas would end a number at a zero byte, and say nothing.
+    return data.replace(b"\0", "\N{REPLACEMENT CHARACTER}".encode()), assumed
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:1024]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) <= len(head) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
