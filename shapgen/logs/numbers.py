@@ -18,9 +18,8 @@ class Numbers:
     """A column's values, with NaN for gaps and for words."""
 
     values: NDArray[np.float64]
-    word_rows: NDArray[np.intp]
-    words: list[str]
-    """The text at each of `word_rows`."""
+    words: dict[int, str]
+    """By row."""
 
 
 def parse_numbers(table: Table, cells: NDArray[Any], gaps: Collection[str] = ()) -> Numbers:
@@ -28,7 +27,7 @@ def parse_numbers(table: Table, cells: NDArray[Any], gaps: Collection[str] = ())
     if cells.dtype.kind in "fiu":
         values = cells.astype(np.float64, copy=False)
         if not np.isinf(values).any():
-            return Numbers(values, np.empty(0, np.intp), [])
+            return Numbers(values, {})
     # Each distinct cell is read once. In a long file, pandas may have read some already.
     cells = np.array([str(cell) if type(cell) is bool else cell for cell in cells.tolist()], object)
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
@@ -40,8 +39,8 @@ def parse_numbers(table: Table, cells: NDArray[Any], gaps: Collection[str] = ())
     for index in np.flatnonzero(np.isnan(values)):
         text = str(distinct[index])
         is_word[index] = not is_gap(text) and text.strip().casefold() not in gaps
-    rows = np.flatnonzero(is_word[codes])
-    return Numbers(values[codes], rows, [str(cell).strip() for cell in cells[rows]])
+    rows = np.flatnonzero(is_word[codes]).tolist()
+    return Numbers(values[codes], {row: str(cells[row]).strip() for row in rows})
 
 
 def _choose(

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.logs.cells import as_number, is_number, is_word
+from shapgen.logs.header import Expected
 from shapgen.logs.numbers import Numbers, parse_numbers
 from shapgen.logs.options import LogOptions
 from shapgen.logs.rows import Drop
-from shapgen.logs.table import Origin, Table
+from shapgen.logs.table import Origin, Table, open_table
 
 LOST_SAMPLES = (Drop.EMPTY, Drop.MISFIT)
 
@@ -30,6 +31,11 @@ class Part:
     labels: NDArray[Any] | None
     dropped: int
     warnings: tuple[str, ...]
+
+
+def open_log(path: Path, options: LogOptions) -> Table:
+    """Find the table in a log file."""
+    return open_table(path, options, Expected(options.named_columns, options.columns))
 
 
 def read_part(table: Table, options: LogOptions, columns: Sequence[int]) -> Part:
@@ -71,14 +77,9 @@ def _screened(numbers: Numbers, options: LogOptions) -> Numbers:
     codes = [_as_float(gap) if isinstance(gap, str) else gap for gap in options.missing]
     low, high = options.range or (-np.inf, np.inf)
     is_gap = np.isin(values, codes) | (values < low) | (values > high)
-    return Numbers(np.where(is_gap, np.nan, values), numbers.word_rows, numbers.words)
+    return Numbers(np.where(is_gap, np.nan, values), numbers.words)
 
 
 def _as_float(text: str) -> float:
     point, comma = as_number(text)
     return comma if np.isnan(point) else point
-
-
-def file_sensor(path: Path) -> str:
-    """The sensor that a file is named for: `north` for north.csv and north.csv.gz."""
-    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem

@@ -1,6 +1,6 @@
 """Log files as one matrix of readings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, counted, listed, quoted
 from shapgen.logs import limits
-from shapgen.logs.gather import Gathered, Series, gather_long, gather_wide
 from shapgen.logs.log import Log
+from shapgen.logs.long import gather_long
 from shapgen.logs.options import LogOptions
+from shapgen.logs.series import Gathered
+from shapgen.logs.wide import gather_wide
 
 TIME_NAMES = {"time", "timestamp", "date", "datetime", "epoch"}
 
@@ -21,64 +23,76 @@ def read_log(files: Sequence[Path], options: LogOptions, sensors: Sequence[str] 
         raise InputError("there is no log to read. Name one in `file`.")
     gather = gather_wide if options.value is None else gather_long
     found = gather(files, options, sensors)
-    rows = len(found.follows)
-    if rows * len(found.series) > limits.CELLS:
-        raise InputError(
-            f"{counted(rows, 'time')} by {counted(len(found.series), 'sensor')} is over the limit "
-            f"of {limits.CELLS:,} cells. Set a longer `period`, or use fewer rows."
-        )
-    readings = np.full((rows, len(found.series)), np.nan, order="F")
-    warnings = {}
-    for column, (sensor, series) in zip(readings.T, found.series.items(), strict=True):
-        _fill(column, sensor, series)
-        warnings[sensor] = _sensor_warnings(sensor, series, column, options)
+    readings = _align(found)
     return Log(
         sensors=tuple(found.series),
         readings=readings,
-        follows=found.follows,
-        summary=_summary(len(files), found, readings),
-        warnings=found.warnings,
-        sensor_warnings=warnings,
+        follows=found.clock.follows,
+        summary=_summary(found, readings),
+        warnings=tuple(_file_warnings(found, options)),
+        sensor_warnings={
+            sensor: tuple(_sensor_warnings(found, sensor, options)) for sensor in found.series
+        },
     )
 
 
-def _fill(column: NDArray[np.float64], sensor: str, series: Series) -> None:
-    too_large = np.abs(series.values) > limits.MAGNITUDE
-    if too_large.any():
-        first = int(too_large.argmax())
-        raise series.stack.error(
-            series.rows[first],
-            f"{quoted(sensor)} reads {series.values[first]:g}, over the limit of "
-            f"{limits.MAGNITUDE:g}. If that marks a fault, set `range` or `missing`.",
+def _align(found: Gathered) -> NDArray[np.float64]:
+    slots, sensors = len(found.clock.follows), len(found.series)
+    if slots * sensors > limits.CELLS:
+        raise InputError(
+            f"{counted(slots, 'time')} by {counted(sensors, 'sensor')} is over the limit of "
+            f"{limits.CELLS:,} cells. Set `period`, or a longer one, or use fewer rows."
         )
-    present = ~np.isnan(series.values)
-    # Where an index repeats numpy keeps the last value, which is the latest reading.
-    column[series.slots[present]] = series.values[present]
+    readings = np.full((slots, sensors), np.nan, order="F")
+    for column, (sensor, series) in zip(readings.T, found.series.items(), strict=True):
+        too_large = np.flatnonzero(np.abs(series.values) > limits.MAGNITUDE)
+        if len(too_large):
+            raise found.stack.error(
+                series.rows[too_large[0]],
+                f"{quoted(sensor)} reads {series.values[too_large[0]]:g}, over the limit of "
+                f"{limits.MAGNITUDE:g}. If that marks a fault, set `range` or `missing`.",
+            )
+        present = ~np.isnan(series.values)
+        # Where an index repeats numpy keeps the last value, which is the latest reading.
+        column[found.clock.slots[series.rows[present]]] = series.values[present]
+    return readings
 
 
-def _sensor_warnings(
-    sensor: str, series: Series, column: NDArray[np.float64], options: LogOptions
-) -> tuple[str, ...]:
-    warnings = []
+def _file_warnings(found: Gathered, options: LogOptions) -> Iterator[str]:
+    for part in found.stack.parts:
+        yield from part.warnings
+    yield from found.warnings
+    rows = len(found.clock.slots)
+    if 4 * found.duplicates > rows:
+        keys = "`time` and `period`" if options.sensor else "`time`, `period`, `sensor` and `value`"
+        yield (
+            f"{found.duplicates:,} of {counted(rows, 'row')} share a time with a later one, which "
+            f"replaces them. If that is not meant, check {keys}."
+        )
+
+
+def _sensor_warnings(found: Gathered, sensor: str, options: LogOptions) -> Iterator[str]:
+    series = found.series[sensor]
     if series.words:
         words = [word[:40] for word in dict.fromkeys(series.words.values())]
-        warnings.append(
+        yield (
             f"{quoted(sensor)} has {counted(len(series.words), 'cell')} with no number, taken as "
-            f"gaps: {listed(words, most=5)} (first in {series.stack.place(min(series.words))}). "
+            f"gaps: {listed(words, most=5)} (first in {found.stack.place(min(series.words))}). "
             "List such words in `missing` to accept them."
         )
-    if np.isnan(column).all():
-        warnings.append(f"{quoted(sensor)} has no readings.")
+    if np.isnan(series.values).all():
+        yield f"{quoted(sensor)} has no readings."
     if options.value is None and not options.time and sensor.casefold() in TIME_NAMES:
-        warnings.append(f"{quoted(sensor)} is read as a sensor. If it is the time, set `time`.")
-    return tuple(warnings)
+        yield f"{quoted(sensor)} is read as a sensor. If it is the time, set `time`."
 
 
-def _summary(files: int, found: Gathered, readings: NDArray[np.float64]) -> str:
+def _summary(found: Gathered, readings: NDArray[np.float64]) -> str:
+    parts = found.stack.parts
     rows, sensors = readings.shape
+    dropped = sum(part.dropped for part in parts) + int(np.count_nonzero(found.clock.slots < 0))
     summary = (
-        f"{counted(files, 'file')}, {counted(rows, 'row')} of {counted(sensors, 'sensor')}, "
-        f"{counted(int(np.isnan(readings).sum()), 'gap')}, "
-        f"{counted(found.duplicates, 'duplicate')}, {counted(found.dropped, 'dropped line')}"
+        f"{counted(len(parts), 'file')}, {counted(rows, 'row')} of {counted(sensors, 'sensor')}, "
+        f"{counted(int(np.count_nonzero(np.isnan(readings))), 'gap')}, "
+        f"{counted(found.duplicates, 'duplicate')}, {counted(dropped, 'dropped line')}"
     )
     return f"{summary}; not numeric: {listed(found.left_out, 5)}" if found.left_out else summary

@@ -45,7 +45,6 @@ class Rows:
 
 def find_rows(lines: Lines, layout: Layout, may_be_cut: bool) -> Rows:
     """Accept most lines by their count of cells, and look closely at the rest."""
-    header = layout.header
     dropped = _preamble(lines, layout)
     repeats = _headings(lines, layout)
     kept = np.ones(len(lines), bool)
@@ -69,7 +68,7 @@ def find_rows(lines: Lines, layout: Layout, may_be_cut: bool) -> Rows:
     dropped |= _footer(lines, layout, np.flatnonzero(starts), may_be_cut)
     kept[list(dropped)] = False
     if not kept.any():
-        raise file_error(lines.path, "the table has no rows.", header and header.line + 1)
+        raise file_error(lines.path, "the table has no rows.")
     return Rows(kept, np.flatnonzero(starts & kept), dict(sorted(dropped.items())))
 
 

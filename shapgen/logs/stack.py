@@ -1,8 +1,10 @@
-"""The rows of all files, numbered end to end."""
+"""The rows of all files, numbered end to end, and their times."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shapgen.errors import InputError, counted, quoted
 from shapgen.logs.dates import Seconds
@@ -13,11 +15,15 @@ from shapgen.logs.times import as_text, parse_times
 
 
 class Stack:
-    """Leads from the number of a row back to its file and line."""
+    """Leads from files to the numbers of their rows, and from a number back to its line."""
 
     def __init__(self, parts: Sequence[Part]) -> None:
-        self._origins = [part.origin for part in parts]
-        self.starts = np.cumsum([0, *(len(origin.lines) for origin in self._origins)]).tolist()
+        self.parts = parts
+        self.starts = np.cumsum([0, *(len(part.origin.lines) for part in parts)]).tolist()
+
+    def rows(self, files: Sequence[int]) -> NDArray[np.intp]:
+        """The rows of these files."""
+        return np.concatenate([np.arange(*self.starts[file : file + 2]) for file in files])
 
     def error(self, row: int, message: str) -> InputError:
         """Make the error for a fault in a row."""
@@ -31,41 +37,51 @@ class Stack:
 
     def _locate(self, row: int) -> tuple[Origin, int]:
         file = int(np.searchsorted(self.starts, row, side="right")) - 1
-        return self._origins[file], row - self.starts[file]
+        return self.parts[file].origin, row - self.starts[file]
 
+    def row_numbers(self, sensors: Sequence[Collection[int]]) -> Seconds:
+        """Count rows as the time, given each file's sensors.
 
-def stacked_times(
-    parts: Sequence[Part], stack: Stack, options: LogOptions
-) -> tuple[Seconds, list[str]]:
-    """Read every row's time, and warn of rows with none.
+        Files of different sensors lie side by side, and a file of the same ones carries on.
+        """
+        ends: Counter[int] = Counter()
+        numbers = []
+        for part, own in zip(self.parts, sensors, strict=True):
+            numbers.append(part.row_numbers + max((ends[sensor] for sensor in own), default=0))
+            for sensor in own:
+                ends[sensor] = numbers[-1][-1] + 1
+        return np.concatenate(numbers).astype(np.float64)
 
-    Files that write times alike are read together, so that one can settle another's date order.
-    """
-    groups: dict[tuple[str, ...], list[int]] = {}
-    for file, part in enumerate(parts):
-        groups.setdefault(tuple(column.dtype.kind for column in part.times), []).append(file)
-    times = np.empty(stack.starts[-1])
-    for files in groups.values():
-        rows = np.concatenate([np.arange(*stack.starts[file : file + 2]) for file in files])
-        columns = [np.concatenate(c) for c in zip(*(parts[f].times for f in files), strict=True)]
-        times[rows] = parse_times(
-            columns, options, lambda row, message, rows=rows: stack.error(rows[row], message)
+    def times(self, options: LogOptions) -> tuple[Seconds, list[str]]:
+        """Read every row's time, and warn of rows that have none."""
+        # Files that write times alike are read as one, so that any can settle the date order.
+        alike: dict[tuple[str, ...], list[int]] = {}
+        for file, part in enumerate(self.parts):
+            alike.setdefault(tuple(column.dtype.kind for column in part.times), []).append(file)
+        times = np.empty(self.starts[-1])
+        for files in alike.values():
+            times[self.rows(files)] = self._parse(files, options)
+        pieces = zip(self.parts, np.split(times, self.starts[1:-1]), strict=True)
+        return times, [_untimed(part, own) for part, own in pieces if np.isnan(own).any()]
+
+    def _parse(self, files: list[int], options: LogOptions) -> Seconds:
+        columns = zip(*(self.parts[file].times for file in files), strict=True)
+        return parse_times(
+            [np.concatenate(pieces) for pieces in columns],
+            options,
+            lambda row, message: self.error(self.rows(files)[row], message),
         )
-    warnings = []
-    for start, part in zip(stack.starts, parts, strict=False):
-        untimed = np.flatnonzero(np.isnan(times[start : start + len(part.origin.lines)]))
-        if not len(untimed):
-            continue
-        row = int(untimed[0])
-        text = quoted(" ".join(as_text(column[row : row + 1])[0] for column in part.times)[:60])
-        if 2 * len(untimed) > len(part.origin.lines):
-            message = (
-                f"{text} is not a time. Check `time` and `date_order`, or write times as numbers "
-                "or like 2024-01-31 23:59:00."
-            )
-            raise part.origin.error(row, message)
-        warnings.append(
-            f"{part.origin.place(row)}: dropped {counted(len(untimed), 'row')} with no readable "
-            f"time, the first being {text}."
+
+
+def _untimed(part: Part, times: Seconds) -> str:
+    """Word the warning for a file's rows with no time, or refuse the file if they are most."""
+    rows = np.flatnonzero(np.isnan(times)).tolist()
+    text = quoted(" ".join(as_text(column[rows[:1]])[0] for column in part.times)[:60])
+    if 2 * len(rows) > len(times):
+        raise part.origin.error(
+            rows[0],
+            f"{text} is not a time. Check `time` and `date_order`, or write times as numbers or "
+            "like 2024-01-31 23:59:00.",
         )
-    return times, warnings
+    count = counted(len(rows), "row")
+    return f"{part.origin.place(rows[0])}: dropped {count} with no readable time, from {text}."

@@ -88,17 +88,20 @@ class Table:
             hint = suggestion(name, filter(None, self.names))
             message = f"there is no column {quoted(name)} for {purpose}. {hint}"
         header = self.layout.header
-        raise file_error(self.origin.path, message, header and header.line + 1)
+        raise file_error(self.origin.path, message, header.line + 1 if header else None)
 
-    def read(self, texts: Sequence[int], guessed: Sequence[int] = ()) -> dict[int, NDArray[Any]]:
+    def read(
+        self, texts: Sequence[int], guessed: Sequence[int] = (), most_rows: int = limits.LINES
+    ) -> dict[int, NDArray[Any]]:
         """Read some columns as text, and others as numbers if all their cells are plain ones."""
         wanted = sorted({*texts, *guessed})
         if not wanted:
             return {}
-        rows = len(self.origin.lines)
+        rows = min(len(self.origin.lines), most_rows)
         if rows * len(wanted) > limits.CELLS:
             message = f"there are over {limits.CELLS:,} cells to read, the limit. Use fewer rows."
             raise file_error(self.origin.path, message)
+        gaps: Any = dict.fromkeys(guessed, COMMON_GAPS)
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 frame = pd.read_csv(
@@ -107,10 +110,11 @@ class Table:
                     names=range(len(self.names)),
                     index_col=False,
                     usecols=wanted,
+                    nrows=most_rows,
                     dtype=dict.fromkeys(texts, object),
                     decimal=self.likely_decimal,
                     keep_default_na=False,
-                    na_values=dict.fromkeys(guessed, COMMON_GAPS),
+                    na_values=gaps,
                     skipinitialspace=True,
                     skip_blank_lines=False,
                 )

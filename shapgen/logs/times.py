@@ -1,13 +1,13 @@
-"""Time columns as numbers, and those as slots on a common clock."""
+"""Time columns as one number a row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shapgen.logs.clock import usual_spacing
 from shapgen.logs.dates import Refusal, Seconds, parse_dates
 from shapgen.logs.options import LogOptions, TimeUnit
 
@@ -18,24 +18,13 @@ SPREADSHEET_DAYS = (25569, 73051)  # 1970 to 2100
 COMPACT_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
-@dataclass(frozen=True, eq=False)
-class Clock:
-    """Which row of the aligned matrix each row of the files goes to."""
-
-    order: NDArray[np.intp]
-    """The files' rows that have a time, earliest first."""
-    slots: NDArray[np.intp]
-    """The aligned row for each of `order`."""
-    follows: NDArray[np.bool_]
-
-
 def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Refusal) -> Seconds:
     """Read columns of numbers or of text as one time a row, with NaN where there is none."""
     if any(column.dtype == object for column in columns):
         return parse_dates(_joined(columns), options.date_order, refuse)
     if len(columns) > 1:
         return _from_parts(columns, options, refuse)
-    numbers = columns[0]
+    numbers: Seconds = columns[0]
     if np.isnan(numbers).all():
         return numbers
     if options.time_unit:
@@ -48,8 +37,8 @@ def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Re
         if spacing < options.period / 1000:
             message = 'the times look like a spreadsheet\'s days. Set `time_unit` to "days" or "s".'
             raise refuse(0, message)
-    size = abs(np.nanmedian(numbers[:: len(numbers) // 1000 + 1]))
-    unit = next((unit for unit, bound in EPOCH_BOUNDS.items() if size < bound), "s")
+    size = abs(_typical(numbers))
+    unit = next(unit for unit, bound in EPOCH_BOUNDS.items() if size < bound)
     return numbers * SECONDS_PER[unit]
 
 
@@ -70,8 +59,7 @@ def _joined(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
 
 def _compact_dates(numbers: Seconds) -> Seconds | None:
     """Read numbers like 20240131 as dates, if nearly all of them are."""
-    known = numbers[~np.isnan(numbers)]
-    middle = np.median(known[:: len(known) // 1000 + 1])
+    middle = _typical(numbers)
     digits = len(f"{middle:.0f}")
     if digits not in COMPACT_DATES or not 1900 <= middle / 10 ** (digits - 4) < 2100:
         return None
@@ -79,7 +67,12 @@ def _compact_dates(numbers: Seconds) -> Seconds | None:
     texts = [text if len(text) == digits else "" for text in as_text(distinct)]
     dates = pd.to_datetime(texts, format=COMPACT_DATES[digits], errors="coerce").to_numpy()
     seconds = ((dates - np.datetime64(0, "s")) / np.timedelta64(1, "s"))[codes]
-    return seconds if np.count_nonzero(~np.isnan(seconds)) >= 0.99 * len(known) else None
+    return seconds if np.isnan(seconds[~np.isnan(numbers)]).mean() <= 0.01 else None
+
+
+def _typical(numbers: Seconds) -> float:
+    known = numbers[~np.isnan(numbers)]
+    return float(np.quantile(known[:: len(known) // 1000 + 1], 0.5, method="lower"))
 
 
 def _from_parts(columns: Sequence[Seconds], options: LogOptions, refuse: Refusal) -> Seconds:
@@ -91,7 +84,7 @@ def _from_parts(columns: Sequence[Seconds], options: LogOptions, refuse: Refusal
         # Two-digit years wrap at 1969, which would put the sixties after the seventies.
         if np.nanmax(columns[0]) < 100 and np.nanmin(columns[0]) > 31:
             seconds = parse_dates(_joined([columns[0] + 1900, *columns[1:]]), "ymd", refuse)
-        if np.count_nonzero(~np.isnan(seconds)) >= 0.99 * known.sum():
+        if np.isnan(seconds[known]).mean() <= 0.01:
             return seconds
     if options.period:
         message = "`period` needs dates or epoch numbers. List year, month, day, hour in `time`."
@@ -99,23 +92,3 @@ def _from_parts(columns: Sequence[Seconds], options: LogOptions, refuse: Refusal
     ranks = np.full(len(parts), np.nan)
     ranks[known] = np.unique(parts[known], axis=0, return_inverse=True)[1].ravel()
     return ranks
-
-
-def usual_spacing(times: Seconds) -> float:
-    """The median step between distinct, sorted times."""
-    steps = np.diff(times)
-    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else np.inf
-
-
-def make_clock(times: Seconds, period: float | None) -> Clock:
-    """Put times in slots: multiples of the period, or else each distinct time."""
-    order = np.argsort(times, kind="stable")[: np.count_nonzero(~np.isnan(times))]
-    ticks = times[order]
-    if period:
-        ticks = np.floor(ticks / period + 0.5)
-    is_first = np.diff(ticks, prepend=-np.inf) > 0
-    distinct = ticks[is_first]
-    # The slack is for months of unequal length and for jitter; a skipped sample doubles the step.
-    longest = 1.5 * (1 if period else usual_spacing(distinct))
-    follows = np.diff(distinct, prepend=-np.inf) < longest
-    return Clock(order, np.cumsum(is_first) - 1, follows)

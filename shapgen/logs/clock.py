@@ -1,0 +1,40 @@
+"""Times as slots, which are the rows of the aligned matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """The time and the slot of each row of the files. A row with no time has slot -1."""
+
+    times: NDArray[np.float64]
+    slots: NDArray[np.intp]
+    follows: NDArray[np.bool_]
+    """By slot."""
+
+    def order(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Indices into `rows` that put them in time order, and leave out those with no time."""
+        times = self.times[rows]
+        return np.argsort(times, kind="stable")[: np.count_nonzero(~np.isnan(times))]
+
+    def count_repeats(self, rows: NDArray[np.intp]) -> int:
+        """How many of these rows, given in time order, share a slot with the next."""
+        return int(np.count_nonzero(np.diff(self.slots[rows]) == 0))
+
+
+def make_clock(times: NDArray[np.float64], period: float | None) -> Clock:
+    """Give a slot to each multiple of the period that is used, or else to each distinct time."""
+    slots, ticks = pd.factorize(np.floor(times / period + 0.5) if period else times, sort=True)
+    # The slack is for months of unequal length and for jitter; a skipped sample doubles the step.
+    longest = 1.5 * (1 if period else usual_spacing(ticks))
+    return Clock(times, slots, np.diff(ticks, prepend=-np.inf) < longest)
+
+
+def usual_spacing(times: NDArray[np.float64]) -> float:
+    """The median step between distinct, sorted times."""
+    steps = np.diff(times)
+    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else np.inf

@@ -1,0 +1,133 @@
+"""Logs with a row per reading, whose sensor a column or the file's name gives."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shapgen.errors import counted, listed
+from shapgen.logs.clock import Clock, make_clock
+from shapgen.logs.dates import Seconds
+from shapgen.logs.names import NameIndex, folded
+from shapgen.logs.options import LogOptions
+from shapgen.logs.parts import Part, open_log, read_part
+from shapgen.logs.series import Gathered, Series, check_sensor_count, choose_sensors
+from shapgen.logs.stack import Stack
+
+RowsBySensor = dict[str, NDArray[np.intp]]
+
+
+def gather_long(
+    files: Sequence[Path], options: LogOptions, sensors: Sequence[str] | None
+) -> Gathered:
+    """Read every row, since every sensor sets the clock, and keep those asked for."""
+    stack = Stack([_read(path, options) for path in files])
+    names, owners = _owners(stack.parts)
+    times, warnings = _times(stack, owners, options)
+    clock = make_clock(times, options.period if options.time else 1)
+    members = _members(names, owners, clock)
+    if not members:
+        raise stack.error(0, "no row names a sensor. Check `sensor`.")
+    warnings += _merge_spellings(members, clock)
+
+    columns = [column for part in stack.parts for column in part.readings.values()]
+    values = np.concatenate([column.values for column in columns])
+    words = {
+        start + row: word
+        for start, column in zip(stack.starts, columns, strict=False)
+        for row, word in column.words.items()
+    }
+    has_word = np.zeros(len(values), bool)
+    has_word[list(words)] = True
+    known = NameIndex(members)
+    series = {}
+    for name, sensor in choose_sensors(known, sensors).items():
+        rows = members[known.names[sensor]]
+        own_words = {row: words[row] for row in rows[has_word[rows]].tolist()}
+        series[name] = Series(rows, values[rows], own_words)
+
+    duplicates = sum(map(clock.count_repeats, members.values()))
+    counts = list(map(len, members.values()))
+    if options.time and len(members) > 1 and sum(counts) - duplicates < 1.1 * len(clock.follows):
+        warnings.append("the sensors hardly ever share a time. Set `period`, or a longer one.")
+    if not options.time and min(counts) < max(counts):
+        warnings.append(
+            "the sensors have unequal numbers of rows, so pairing their readings by count may be "
+            "wrong. Set `time`."
+        )
+    return Gathered(stack, clock, series, duplicates, warnings)
+
+
+def file_sensor(path: Path) -> str:
+    """The sensor that a file is named for: `north` for north.csv and north.csv.gz."""
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+
+
+def _read(path: Path, options: LogOptions) -> Part:
+    table = open_log(path, options)
+    return read_part(table, options, [table.column(str(options.value), "`value`")])
+
+
+def _owners(parts: Sequence[Part]) -> tuple[list[str], NDArray[np.intp]]:
+    """Name the sensors in order of appearance, and give each row's, or -1."""
+    numbers = {"": -1}
+    owners = []
+    for part in parts:
+        if part.labels is None:
+            labels, codes = [file_sensor(part.origin.path)], np.zeros(len(part.origin.lines), int)
+        else:
+            codes, distinct = pd.factorize(part.labels)
+            labels = distinct.tolist()
+        own = [numbers.setdefault(label.strip(), len(numbers) - 1) for label in labels]
+        owners.append(np.array(own, np.intp)[codes])
+        check_sensor_count(len(numbers) - 1)
+    return list(numbers)[1:], np.concatenate(owners)
+
+
+def _times(
+    stack: Stack, owners: NDArray[np.intp], options: LogOptions
+) -> tuple[Seconds, list[str]]:
+    warnings: list[str] = []
+    if options.time:
+        times, warnings = stack.times(options)
+    elif options.sensor is None:
+        times = stack.row_numbers([[owner] for owner in owners[stack.starts[:-1]].tolist()])
+    else:
+        times = np.array(pd.Series(owners).groupby(owners).cumcount(), np.float64)
+    nameless = np.flatnonzero((owners < 0) & ~np.isnan(times))
+    if len(nameless):
+        times[nameless] = np.nan
+        count = counted(len(nameless), "row")
+        warnings.append(f"{stack.place(nameless[0])}: dropped {count} with no sensor.")
+    return times, warnings
+
+
+def _members(names: list[str], owners: NDArray[np.intp], clock: Clock) -> RowsBySensor:
+    """Each sensor's rows in time order."""
+    # numpy sorts 16-bit keys in linear time, and the limit on sensors lets them fit.
+    by_owner = np.argsort((owners + 1).astype(np.uint16), kind="stable")
+    _nameless, *groups = np.split(by_owner, np.cumsum(np.bincount(owners + 1))[:-1])
+    members = {name: rows[clock.order(rows)] for name, rows in zip(names, groups, strict=True)}
+    return {name: rows for name, rows in members.items() if len(rows)}
+
+
+def _merge_spellings(members: RowsBySensor, clock: Clock) -> list[str]:
+    """Join names that differ only in case or spacing, unless they report side by side."""
+    spellings = defaultdict(list)
+    for name in members:
+        spellings[folded(name)].append(name)
+    warnings = []
+    for names in (names for names in spellings.values() if len(names) > 1):
+        groups = [members[name] for name in names]
+        rows = np.sort(np.concatenate(groups))
+        rows = rows[clock.order(rows)]
+        clashes = clock.count_repeats(rows) - sum(map(clock.count_repeats, groups))
+        if 2 * clashes < min(map(len, groups)):
+            members[names[0]] = rows
+            for name in names[1:]:
+                del members[name]
+            warnings.append(f"took {listed(names)} for one sensor.")
+    return warnings

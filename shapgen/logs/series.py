@@ -1,0 +1,58 @@
+"""What both layouts of a log come down to: each sensor's cells, and a clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapgen.errors import InputError, listed, quoted, suggestion
+from shapgen.logs import limits
+from shapgen.logs.clock import Clock
+from shapgen.logs.names import NameIndex
+from shapgen.logs.stack import Stack
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One sensor's cells, earliest first."""
+
+    rows: NDArray[np.intp]
+    values: NDArray[np.float64]
+    words: dict[int, str]
+    """Cells that are neither numbers nor gaps, by row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    """The sensors asked for, and what is known of the files as a whole."""
+
+    stack: Stack
+    clock: Clock
+    series: dict[str, Series]
+    duplicates: int
+    warnings: list[str]
+    left_out: Sequence[str] = ()
+
+
+def choose_sensors(known: NameIndex, asked: Sequence[str] | None) -> dict[str, int]:
+    """Find each sensor that is asked for among those that the files name."""
+    if asked is None:
+        return {name: sensor for sensor, name in enumerate(known.names)}
+    taken: dict[int, str] = {}
+    for name in asked:
+        found = known.find(name)
+        if len(found) != 1:
+            hint = suggestion(name, known.names) if known.names else "It names none."
+            raise InputError(f"the log has no sensor {quoted(name)}. {hint}")
+        if taken.setdefault(found[0], name) != name:
+            raise InputError(f"{listed([taken[found[0]], name])} are one sensor. Keep one name.")
+    return {name: sensor for sensor, name in taken.items()}
+
+
+def check_sensor_count(count: int) -> None:
+    """Refuse a log that names too many sensors."""
+    if count > limits.COLUMNS:
+        raise InputError(
+            f"the log names over {limits.COLUMNS:,} sensors, the limit. Check `file` and `sensor`."
+        )
