@@ -34,7 +34,7 @@ def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Re
     low, high = SPREADSHEET_DAYS
     if options.period and low <= np.nanmin(numbers) and np.nanmax(numbers) <= high:
         spacing = usual_spacing(np.unique(numbers[~np.isnan(numbers)]))
-        if spacing < options.period / 1000:
+        if spacing < options.period / 100:
             message = 'the times look like a spreadsheet\'s days. Set `time_unit` to "days" or "s".'
             raise refuse(0, message)
     size = abs(_typical(numbers))

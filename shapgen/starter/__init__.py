@@ -1,0 +1,1 @@
+"""A first topology file: guessed from a log, or copied from an example."""

@@ -1,0 +1,84 @@
+"""The text of a guessed topology file."""
+
+import json
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from shapgen.errors import listed
+
+LINE_WIDTH = 100
+EXPLANATIONS = {
+    "file": "Paths are relative to this file, and may be globs.",
+    "columns": "Names for the columns, by position. If you change one, change it below too.",
+    "time": "What says which readings belong together.",
+    "period": "Seconds between samples. Times go to the nearest multiple.",
+    "sensor": "The column that names the sensor.",
+    "value": "The column with the readings.",
+    "missing": "Values that mean a gap.",
+    "step": "The quantiser's step. Use that of your devices: halving it adds about a bit.",
+}
+OPTIONAL_KEYS = {
+    "range": "# range = [-40, 125]  # Readings outside it are gaps.",
+    "delta": "# delta = true        # Code the differences between neighbouring samples.",
+}
+CLOSING = """\
+# Also plan the rates from the cluster headers to the sink:
+# [sink]
+
+# [device]
+# flash_budget = 16384  # The most bytes in a table.
+# margin = 0.1          # Raise the rates by 10%, for codes that fall short of the bound.
+"""
+
+
+def topology_text(
+    source: Mapping[str, Any],
+    guessed: Collection[str],
+    clusters: Mapping[str, Sequence[str]],
+    left_out: Sequence[str],
+) -> str:
+    """Write the keys of `[source]` and the clusters, with a comment on each."""
+    lines = ['# Written by `shapgen init`. Check each line under a "Guess".', ""]
+    lines += ["[source]", 'model = "readings"']
+    for key, value in source.items():
+        if key in EXPLANATIONS:
+            lines.append(f"# {'Guess. ' if key in guessed else ''}{EXPLANATIONS[key]}")
+        if isinstance(value, dict):
+            lines += [f"{key}.{_toml(name)} = {_toml(item)}" for name, item in value.items()]
+        else:
+            lines.append(_assignment(key, value))
+    lines += [line for key, line in OPTIONAL_KEYS.items() if key not in source]
+    lines += [
+        "",
+        "# Guess. A cluster is the sensors under one header, in their order on the device.",
+    ]
+    if left_out:
+        lines.append(f"# Left out, as too seldom seen with the others: {listed(left_out)}.")
+    for name, sensors in clusters.items():
+        lines += [f"[clusters.{name}]", _assignment("sensors", list(sensors)), ""]
+    return "\n".join([*lines, CLOSING])
+
+
+def _assignment(key: str, value: object) -> str:
+    if not isinstance(value, list | tuple):
+        return f"{key} = {_toml(value)}"
+    items = list(map(_toml, value))
+    if key in ("file", "time") and len(items) == 1:
+        return f"{key} = {items[0]}"
+    if len(line := f"{key} = [{', '.join(items)}]") <= LINE_WIDTH:
+        return line
+    rows = [""]
+    for item in items:
+        if rows[-1] and len(rows[-1]) + len(item) + 5 > LINE_WIDTH:
+            rows.append("")
+        rows[-1] += f" {item},"
+    return "\n".join([f"{key} = [", *(f"   {row}" for row in rows), "]"])
+
+
+def _toml(value: object) -> str:
+    if not isinstance(value, str):
+        return re.sub(r"\.0$", "", repr(value))
+    # JSON's escapes are TOML's too. What it leaves bare may still be invisible.
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(char if char.isprintable() else f"\\U{ord(char):08X}" for char in text)

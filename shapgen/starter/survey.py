@@ -1,0 +1,117 @@
+"""A look at the first rows and columns of some logs, before their roles are known."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shapgen.errors import InputError, quoted, suggestion
+from shapgen.logs.cells import is_gap, is_number, is_value
+from shapgen.logs.header import Expected
+from shapgen.logs.names import NameIndex, folded
+from shapgen.logs.numbers import parse_numbers
+from shapgen.logs.options import FileOptions
+from shapgen.logs.table import open_table
+
+MOST_ROWS = 100_000
+MOST_COLUMNS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The cells at one position in all the files."""
+
+    position: int
+    name: str
+    texts: NDArray[Any]
+    numbers: NDArray[np.float64]
+
+    @cached_property
+    def examples(self) -> list[str]:
+        """Some cells that are not gaps."""
+        cells = self.texts[:: len(self.texts) // 97 + 1]
+        return [cell.strip() for cell in cells if not is_gap(cell)]
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return 2 * sum(map(is_number, self.examples)) > len(self.examples)
+
+    @cached_property
+    def is_stamp(self) -> bool:
+        return not self.is_numeric and 2 * sum(map(is_value, self.examples)) > len(self.examples)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return self.is_numeric and not np.nansum(self.numbers % 1)
+
+    @cached_property
+    def codes(self) -> NDArray[np.intp]:
+        """A number for each distinct text, from 0."""
+        return pd.factorize(self.texts)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The files that have the commonest header, or one that is nearly the same."""
+
+    columns: list[Column]
+    files: NDArray[np.intp]
+    """The file of each row."""
+    names: tuple[str, ...]
+    """The commonest header, or 1, 2, 3 and so on if there is none."""
+    has_header: bool
+    other_headers: list[tuple[str, ...]]
+    respellings: list[tuple[str, ...]]
+    """Those of the other headers that have the same columns in the same places."""
+
+    def column(self, name: str) -> Column:
+        """Find a column by any file's name for it."""
+        for header in (self.names, *self.respellings):
+            for position in NameIndex(header).find(name):
+                return next(column for column in self.columns if column.position == position)
+        raise InputError(f"there is no column {quoted(name)}. {suggestion(name, self.names)}")
+
+
+def survey_logs(files: Sequence[Path], options: FileOptions, named: Sequence[str]) -> Survey:
+    """Sample the files. The columns in `named` are taken wherever they stand."""
+    expected = Expected(tuple(named), optional=True)
+    tables = [open_table(path, options, expected) for path in files]
+    headers = [table.names for table in tables]
+    commonest = Counter(headers).most_common(1)[0][0]
+    others = [header for header in dict.fromkeys(headers) if header != commonest]
+    respellings = [header for header in others if _is_respelling(header, commonest)]
+    tables = [table for table in tables if table.names in (commonest, *respellings)]
+    names = commonest if any(commonest) else tuple(str(n + 1) for n in range(len(commonest)))
+
+    positions = set(range(min(len(names), MOST_COLUMNS)))
+    for index in map(NameIndex, (names, *respellings)):
+        positions.update(position for name in named for position in index.find(name))
+    rows = max(100, MOST_ROWS // len(tables))
+    samples = [table.read(sorted(positions), most_rows=rows) for table in tables]
+    columns = []
+    for position in sorted(positions):
+        texts = [sample[position] for sample in samples]
+        # Doubt about a decimal mark matters only in a column that is used, and is raised then.
+        numbers = [
+            parse_numbers(replace(table, decimal=table.likely_decimal), cells).values
+            for table, cells in zip(tables, texts, strict=True)
+        ]
+        columns.append(
+            Column(position, names[position], np.concatenate(texts), np.concatenate(numbers))
+        )
+    file_of_row = np.repeat(range(len(tables)), [len(sample[0]) for sample in samples])
+    return Survey(columns, file_of_row, names, any(commonest), others, respellings)
+
+
+def _is_respelling(header: tuple[str, ...], usual: tuple[str, ...]) -> bool:
+    if len(header) != len(usual):
+        return False
+    changed = [folded(a) for a, b in zip(header, usual, strict=True) if folded(a) != folded(b)]
+    is_moved = not set(map(folded, usual)).isdisjoint(changed)
+    return not any(header) or (2 * len(changed) < len(usual) and not is_moved)
