@@ -2,11 +2,21 @@
 
 import difflib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """Input that shapgen cannot use. The message names the place, the cause and the mend."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or a key in front of any `InputError` from code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{printable(str(place))}: {error}") from None
 
 
 def printable(text: str) -> str:

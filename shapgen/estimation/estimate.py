@@ -1,0 +1,15 @@
+"""What an estimator hands to the planner."""
+
+from dataclasses import dataclass
+
+from shapgen.game.near_decomposer import Allowance
+from shapgen.sources.base import EntropySource
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A source, the cost of a split that chance explains (none if stated), and any doubts."""
+
+    source: EntropySource
+    noise: Allowance | None = None
+    warnings: tuple[str, ...] = ()

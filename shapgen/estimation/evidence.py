@@ -1,0 +1,114 @@
+"""What is known of some sensors: a stated model, or their readings."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapgen.errors import InputError, quoted
+from shapgen.estimation.counts import estimate_counts
+from shapgen.estimation.estimate import Estimate
+from shapgen.estimation.gaussian import estimate_gaussian
+from shapgen.estimation.outliers import outlier_warnings
+from shapgen.estimation.symbols import LARGEST_SYMBOL, differences, quantise
+from shapgen.game.types import Floats
+from shapgen.sources.base import EntropySource
+
+
+class Evidence(Protocol):
+    """It can be cut down to one cluster, and sent to the worker that plans it."""
+
+    @property
+    def sensors(self) -> tuple[str, ...]: ...
+
+    def select(self, sensors: Sequence[str]) -> Self:
+        """What is known of these sensors alone."""
+
+    def digest(self) -> str:
+        """A hash that changes whenever the estimate may."""
+
+    def estimate(self) -> Estimate:
+        """The sensors' entropies."""
+
+
+@dataclass(frozen=True)
+class _Named:
+    sensors: tuple[str, ...]
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.sensors)}
+
+
+@dataclass(frozen=True)
+class StatedModel(_Named):
+    """Entropies that the user vouches for."""
+
+    source: EntropySource
+
+    def select(self, sensors: Sequence[str]) -> Self:
+        return type(self)(tuple(sensors), self.source.restrict(self._places[s] for s in sensors))
+
+    def digest(self) -> str:
+        return hashlib.sha256(type(self.source).__name__.encode() + self.source.content()).hexdigest()
+
+    def estimate(self) -> Estimate:
+        return Estimate(self.source)
+
+
+@dataclass(frozen=True)
+class Readings(_Named):
+    """A row for each sample and a column for each sensor, with NaN for a gap."""
+
+    values: Floats
+    follows: NDArray[np.bool_]
+    steps: Floats
+    delta: bool = False
+    estimator: Literal["gaussian", "counts"] = "gaussian"
+    warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def select(self, sensors: Sequence[str]) -> Self:
+        columns = [self._places[name] for name in sensors]
+        values = self.values[:, columns]
+        # Rows that only other clusters fill are no concern of this one.
+        kept = ~np.isnan(values).all(axis=1)
+        return replace(
+            self,
+            sensors=tuple(sensors),
+            values=np.asfortranarray(values if kept.all() else values[kept]),
+            follows=(self.follows & np.append(False, kept[:-1]))[kept],
+            steps=self.steps[columns],
+            warnings={name: self.warnings[name] for name in sensors if name in self.warnings},
+        )
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(repr((self.delta, self.estimator, self.warnings)).encode())
+        for array in (self.values.T, self.steps, self.follows & self.delta):
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()
+
+    def estimate(self) -> Estimate:
+        symbols = self._symbols(self.values)
+        warnings = [warning for own in self.warnings.values() for warning in own]
+        if self.estimator == "counts":
+            estimate = estimate_counts(symbols, self.sensors)
+        else:
+            estimate = estimate_gaussian(symbols, self.sensors)
+            warnings += outlier_warnings(
+                self.values, self.steps, self.sensors, estimate.source, self._symbols
+            )
+        return replace(estimate, warnings=(*warnings, *estimate.warnings))
+
+    def _symbols(self, values: Floats) -> Floats:
+        symbols = quantise(values, self.steps)
+        for row, column in np.argwhere(np.abs(symbols) > LARGEST_SYMBOL)[:1]:
+            raise InputError(
+                f"sensor {quoted(self.sensors[column])} reads {values[row, column]:g}, which is "
+                f"more than {LARGEST_SYMBOL:g} steps of {self.steps[column]:g}. Set `range` or "
+                "`missing` if that is a fault, or else a coarser `step`."
+            )
+        return differences(symbols, self.follows) if self.delta else symbols

@@ -1,0 +1,1 @@
+"""The mathematics of entropy games. Nothing here knows a file, a sensor or a device."""

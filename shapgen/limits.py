@@ -1,0 +1,11 @@
+"""Limits on what a topology may ask for. Those on data files are with their readers."""
+
+MOST_CLUSTERS = 10_000
+MOST_SENSORS_PER_CLUSTER = 65_535
+MOST_SENSORS_PER_ESTIMATE = 1_000
+"""For the models whose work grows faster than the cluster: all but `components`."""
+
+MOST_BITS = 1_000_000
+MOST_DIGITS = 100
+MOST_COMMON_DENOMINATOR_DIGITS = 1_000
+MOST_FLASH_BUDGET = 1 << 24

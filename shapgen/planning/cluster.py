@@ -1,0 +1,131 @@
+"""Planning one header, in steps that can each run on any worker."""
+
+import hashlib
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from shapgen.errors import located
+from shapgen.estimation.estimate import Estimate
+from shapgen.estimation.evidence import Evidence
+from shapgen.game.types import Bits, Group
+from shapgen.planning.plan import ClusterPlan, Subgame
+from shapgen.planning.solving import Solution, solve
+from shapgen.planning.splitting import Oracle, split
+from shapgen.sources.base import EntropySource
+from shapgen.sources.components import ComponentSource
+from shapgen.topology.sections import DeviceSettings, PlannerSettings
+
+_MOST_SOLVED_AT_ONCE = 14  # a smaller subgame takes less time to solve than to send
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that planning one header needs."""
+
+    name: str
+    players: tuple[str, ...]
+    evidence: Evidence
+    sensors_per_player: tuple[int, ...] | None
+    """For the sink, whose players each own the next few sensors of the evidence."""
+    planner: PlannerSettings
+    device: DeviceSettings
+    place: str
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all that the rates and warnings depend on."""
+        sensors = (self.players, self.evidence.sensors, self.sensors_per_player)
+        return hashlib.sha256(repr((sensors, self.planner, self.evidence.digest())).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A header that has been split, with its small subgames already solved."""
+
+    groups: list[Group]
+    sources: list[EntropySource]
+    solutions: list[Solution | None]
+    joint_entropy: Bits
+    split_cost: Bits
+    calls_across: int
+    calls_within: list[int]
+    warnings: tuple[str, ...]
+
+
+def draft(problem: Problem) -> Draft:
+    """Estimate a header's entropies, and split it."""
+    with located(problem.place):
+        estimate = problem.evidence.estimate()
+        if problem.sensors_per_player is not None:
+            estimate = _between_clusters(estimate, problem.sensors_per_player)
+        source = estimate.source
+        oracle = Oracle(source)
+        groups = split(oracle, problem.players, problem.planner.tolerance, estimate.noise)
+        sources = [source.restrict(group) for group in groups]
+        solutions = [solve(part, problem.planner) if _is_quick(part) else None for part in sources]
+
+    joint = oracle(frozenset(range(source.size)))
+    cost = sum(part.entropy(range(part.size)) for part in sources) - joint
+    homes = {player: number for number, group in enumerate(groups) for player in group}
+    within = [0] * len(groups)
+    for asked in oracle.answers:
+        if len(touched := {homes[player] for player in asked}) == 1:
+            within[touched.pop()] += 1
+    across = len(oracle.answers) - sum(within)
+    cost = cost if cost > 1e-12 or not isinstance(cost, float) else 0.0
+    return Draft(groups, sources, solutions, joint, cost, across, within, estimate.warnings)
+
+
+def solve_subgame(task: tuple[EntropySource, PlannerSettings, str]) -> Solution:
+    """Solve a subgame that `draft` left open."""
+    source, settings, place = task
+    with located(place):
+        return solve(source, settings)
+
+
+def finish(problem: Problem, split_header: Draft, solutions: list[Solution]) -> ClusterPlan:
+    """Put the subgames' rates side by side."""
+    names = problem.players
+    subgames, rates = [], {}
+    calls = split_header.calls_across
+    for group, source, solution, asked in zip(
+        split_header.groups, split_header.sources, solutions, split_header.calls_within, strict=True
+    ):
+        sensors = tuple(names[player] for player in group)
+        exact = solution.rates[0].error is None
+        subgames.append(Subgame(sensors, "exact" if exact else "sampled", group, source))
+        rates.update(zip(sensors, solution.rates, strict=True))
+        # A whole table already holds the groups that the split asked for.
+        calls += solution.oracle_calls + (0 if solution.enumerated else asked)
+    return ClusterPlan(
+        name=problem.name,
+        sensors=names,
+        subgames=tuple(subgames),
+        rates={name: rates[name] for name in names},
+        joint_entropy=split_header.joint_entropy,
+        split_cost=split_header.split_cost,
+        oracle_calls=calls,
+        warnings=split_header.warnings,
+        device=problem.device,
+        seed=problem.planner.seed,
+        place=problem.place,
+        digest=problem.digest,
+    )
+
+
+def _is_quick(source: EntropySource) -> bool:
+    return source.size <= _MOST_SOLVED_AT_ONCE or isinstance(source, ComponentSource)
+
+
+def _between_clusters(estimate: Estimate, sizes: tuple[int, ...]) -> Estimate:
+    """The game whose players are whole clusters."""
+    bounds = itertools.pairwise([0, *itertools.accumulate(sizes)])
+    owned = [tuple(range(start, end)) for start, end in bounds]
+    grouped = replace(estimate, source=estimate.source.regroup(owned))
+    if (noise := estimate.noise) is None:
+        return grouped
+    return replace(
+        grouped,
+        noise=lambda groups: noise([sum((owned[i] for i in group), ()) for group in groups]),
+    )

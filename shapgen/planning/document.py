@@ -1,0 +1,71 @@
+"""A plan as JSON: what `plan --json` prints and `plan.json` holds."""
+
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from shapgen.game.core import greedy_point
+from shapgen.planning.plan import ClusterPlan, Plan, Rate, Subgame
+from shapgen.topology.topology import SINK
+
+FORMAT = 1
+
+Entry = dict[str, Any]
+"""One header's part of the document."""
+
+Document = dict[str, Any]
+
+
+def plan_document(plan: Plan) -> Document:
+    """The whole plan."""
+    return document({header.name: entry(header) for header in plan.headers}, plan.warnings)
+
+
+def document(entries: Mapping[str, Entry], warnings: Sequence[str]) -> Document:
+    """Put headers' entries together."""
+    clusters = {name: found for name, found in entries.items() if name != SINK}
+    sink = {SINK: entries[SINK]} if SINK in entries else {}
+    return {"format": FORMAT, "clusters": clusters, **sink, "warnings": list(warnings)}
+
+
+def entries_of(whole: Document) -> dict[str, Entry]:
+    """Each header's entry by name: the clusters, then the sink if there is one."""
+    return whole["clusters"] | ({SINK: whole[SINK]} if SINK in whole else {})
+
+
+def as_json(whole: Document) -> str:
+    """The document's text, in ASCII so that no terminal or locale can alter it."""
+    return json.dumps(whole, indent=1, allow_nan=False) + "\n"
+
+
+def entry(cluster: ClusterPlan) -> Entry:
+    """One header."""
+    return {
+        "joint_entropy": float(cluster.joint_entropy),
+        "split_cost": float(cluster.split_cost),
+        "oracle_calls": cluster.oracle_calls,
+        "sensors": list(cluster.sensors),
+        "subgames": [_subgame(subgame) for subgame in cluster.subgames],
+        "rates": {name: _rate(rate) for name, rate in cluster.rates.items()},
+        "warnings": list(cluster.warnings),
+    }
+
+
+def _subgame(subgame: Subgame) -> dict[str, Any]:
+    described: dict[str, Any] = {"sensors": list(subgame.sensors), "method": subgame.method}
+    players = range(len(subgame.sensors))
+    if len(players) in (2, 3):
+        points = (greedy_point(subgame.source.entropy, o) for o in itertools.permutations(players))
+        described["extreme_points"] = [[float(point[i]) for i in players] for point in points]
+    return described
+
+
+def _rate(rate: Rate) -> dict[str, Any]:
+    described: dict[str, Any] = {"bits": float(rate.bits)}
+    if isinstance(rate.bits, Fraction):
+        described["fraction"] = str(rate.bits)
+    if rate.error is not None:
+        described["error"] = rate.error
+    return described | {"alone": float(rate.alone), "least": float(rate.least)}

@@ -1,0 +1,195 @@
+"""From a topology's `[source]` and its files to the evidence about its sensors."""
+
+import glob
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from shapgen.errors import InputError, listed, located, quoted, suggestion
+from shapgen.estimation.evidence import Evidence, Readings, StatedModel
+from shapgen.estimation.symbols import LARGEST_SYMBOL
+from shapgen.game.types import Floats
+from shapgen.limits import MOST_COMMON_DENOMINATOR_DIGITS
+from shapgen.sources.components import ComponentSource
+from shapgen.sources.discrete import DiscreteSource
+from shapgen.sources.gaussian import GaussianSource, checked_covariance
+from shapgen.sources.table import checked_table
+from shapgen.topology.explain import key_path
+from shapgen.topology.models import (
+    ComponentsModel,
+    GaussianModel,
+    PmfModel,
+    ReadingsModel,
+    Step,
+    TableModel,
+)
+from shapgen.topology.topology import Topology
+
+_PROBABILITY_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The evidence, and what the reader has to say of the files."""
+
+    evidence: Evidence
+    summary: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def read_inputs(topology: Topology, sensors: Sequence[str] | None) -> Inputs:
+    """Read what the source knows of at least these sensors, or of all for `None`."""
+    files = source_files(topology)
+    match source := topology.source:
+        case ReadingsModel():
+            return _readings(topology, source, files, sensors)
+        case GaussianModel():
+            return Inputs(_gaussian(topology, source, files[0]))
+        case PmfModel():
+            return Inputs(_pmf(source, files[0]))
+        case ComponentsModel():
+            with located(topology.path):
+                return Inputs(_components(source))
+        case TableModel():
+            with located(topology.path):
+                return Inputs(_table(source))
+
+
+def source_files(topology: Topology) -> list[Path]:
+    """The data files that a topology names, each once, with globs in natural order."""
+    names = getattr(topology.source, "file", ())
+    with located(f"{topology.path}: source.file"):
+        if isinstance(names, str):
+            files = _matches(topology.folder, names)
+            if len(files) > 1:
+                raise InputError(f"{quoted(names)} matches {len(files)} files. Name one.")
+            return files
+        found = (file for name in names for file in _matches(topology.folder, name))
+        return list({file.resolve(): file for file in found}.values())
+
+
+def _matches(folder: Path, name: str) -> list[Path]:
+    # A topology written on Windows must work elsewhere, and a file's own name may look like a glob.
+    for spelling in (name, name.replace("\\", "/")):
+        if (folder / spelling).is_file():
+            return [folder / spelling]
+        found = glob.glob(spelling, root_dir=folder, recursive=True)  # noqa: PTH207
+        paths = [folder / match for match in sorted(found, key=_natural)]
+        if files := [path for path in paths if path.is_file()]:
+            return files
+    raise InputError(
+        f"no file matches {quoted(name)}. Paths are relative to the topology file's folder, "
+        f"{quoted(str(folder))}."
+    )
+
+
+def _natural(name: str) -> list[tuple[int, str]]:
+    """Put log2 before log10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [(int(part), part) if index % 2 else (0, part) for index, part in enumerate(parts)]
+
+
+def _components(model: ComponentsModel) -> StatedModel:
+    for sensor, names in model.observes.items():
+        for name in names:
+            if name not in model.entropy:
+                raise InputError(
+                    f"{key_path(['source', 'observes', sensor])}: component {quoted(name)} is not "
+                    f"in source.entropy. {suggestion(name, model.entropy)}"
+                )
+    with located("source.entropy"):
+        _check_denominators(model.entropy.values())
+    observed = [frozenset(names) for names in model.observes.values()]
+    return StatedModel(tuple(model.observes), ComponentSource(model.entropy, observed))
+
+
+def _table(model: TableModel) -> StatedModel:
+    places: dict[str, int] = {}
+    stated: dict[int, Fraction] = {0: Fraction()}
+    for index, row in enumerate(model.entropies):
+        mask = sum({1 << places.setdefault(name, len(places)) for name in row.sensors})
+        if stated.setdefault(mask, row.bits) != row.bits:
+            raise InputError(
+                f"{key_path(['source', 'entropies', index])}: the group {{{listed(row.sensors)}}} "
+                f"already has {stated[mask]} bits. Remove this row, or correct its sensors."
+            )
+    with located("source.entropies"):
+        if not places:
+            raise InputError("no row names a sensor. Add the groups.")
+        _check_denominators(stated.values())
+        return StatedModel(tuple(places), checked_table(stated, tuple(places)))
+
+
+def _check_denominators(values: Iterable[Fraction]) -> None:
+    common, most = 1, 10**MOST_COMMON_DENOMINATOR_DIGITS
+    for denominator in {value.denominator for value in values}:
+        if (common := math.lcm(common, denominator)) >= most:
+            raise InputError(
+                f"these fractions' common denominator has over {MOST_COMMON_DENOMINATOR_DIGITS:,} "
+                "digits. Write them as decimals, rounded up."
+            )
+
+
+def _pmf(model: PmfModel, file: Path) -> StatedModel:
+    from shapgen.logs.matrices import read_pmf  # pandas is slow to import
+
+    sensors, outcomes, probabilities = read_pmf(file, model)
+    if abs((total := float(probabilities.sum())) - 1) > _PROBABILITY_ROUNDING:
+        with located(file):
+            raise InputError(
+                f'the probabilities in column "p" sum to {total:.9g}, not 1. '
+                "Add the missing outcomes, or write more digits or fractions such as 1/3."
+            )
+    return StatedModel(sensors, DiscreteSource(outcomes, probabilities))
+
+
+def _gaussian(topology: Topology, model: GaussianModel, file: Path) -> StatedModel:
+    from shapgen.logs.matrices import read_covariance
+
+    sensors, matrix = read_covariance(file, model)
+    with located(file):
+        covariance = checked_covariance(matrix, sensors)
+    used = {name for cluster in topology.clusters for name in cluster.sensors or sensors}
+    kept = [index for index, name in enumerate(sensors) if name in used]
+    names = tuple(sensors[index] for index in kept)
+    if not kept:  # the planner will name the unknown sensors
+        kept, names = list(range(len(sensors))), sensors
+    with located(f"{topology.path}: source.step"):
+        steps = _steps(model.step, names)
+        if (np.sqrt(covariance.diagonal()[kept]) > LARGEST_SYMBOL * steps).any():
+            raise InputError(f"readings span over {LARGEST_SYMBOL:g} steps. Use a coarser one.")
+    in_steps = covariance[np.ix_(kept, kept)] / np.outer(steps, steps)
+    return StatedModel(names, GaussianSource.from_covariance(in_steps))
+
+
+def _readings(
+    topology: Topology, model: ReadingsModel, files: list[Path], sensors: Sequence[str] | None
+) -> Inputs:
+    from shapgen.logs.reader import read_log
+
+    log = read_log(files, model, sensors)
+    with located(f"{topology.path}: source.step"):
+        steps = _steps(model.step, log.sensors)
+    readings = Readings(
+        log.sensors,
+        log.readings,
+        log.follows,
+        steps,
+        model.delta,
+        model.estimator,
+        log.sensor_warnings,
+    )
+    return Inputs(readings, log.summary, log.warnings)
+
+
+def _steps(step: Step, sensors: Sequence[str]) -> Floats:
+    if not isinstance(step, dict):
+        return np.full(len(sensors), step)
+    if lacking := [name for name in sensors if name not in step]:
+        raise InputError(f"there is no step for {listed(lacking)}. Add one for each sensor.")
+    return np.array([step[name] for name in sensors])

@@ -1,0 +1,69 @@
+"""A plan: the result of planning, and all that later stages need."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from shapgen.game.types import Bits, Group
+from shapgen.sources.base import EntropySource
+from shapgen.topology.sections import DeviceSettings
+from shapgen.topology.topology import Topology
+
+
+@dataclass(frozen=True)
+class Rate:
+    """One sensor's share, in bits per sample. Rational models give fractions."""
+
+    bits: Bits
+    alone: Bits
+    """What the sensor would send with no help from the others."""
+    least: Bits
+    """Its entropy given the rest of its subgame."""
+    error: float | None = None
+    """The 95% half-width of a sampled rate; `None` for an exact one."""
+
+
+@dataclass(frozen=True)
+class Subgame:
+    """Sensors that are coded together, and apart from all others."""
+
+    sensors: tuple[str, ...]
+    method: Literal["exact", "sampled"]
+    members: Group = field(repr=False)
+    source: EntropySource = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class ClusterPlan:
+    """The rates that one header hands out while all its sensors are alive."""
+
+    name: str
+    sensors: tuple[str, ...]
+    subgames: tuple[Subgame, ...]
+    rates: Mapping[str, Rate]
+    joint_entropy: Bits
+    split_cost: Bits
+    oracle_calls: int
+    warnings: tuple[str, ...]
+    device: DeviceSettings = field(repr=False)
+    seed: int = field(repr=False)
+    place: str = field(repr=False, compare=False)
+    """The file and key to name in an error."""
+    digest: str = field(repr=False)
+    """A hash of all that the rates depend on."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Rates for every header of a topology."""
+
+    topology: Topology = field(repr=False)
+    clusters: Mapping[str, ClusterPlan]
+    sink: ClusterPlan | None
+    warnings: tuple[str, ...]
+    """About the source's files. Each cluster has its own as well."""
+
+    @property
+    def headers(self) -> tuple[ClusterPlan, ...]:
+        """The clusters, then the sink if there is one."""
+        return (*self.clusters.values(), *([self.sink] if self.sink else []))

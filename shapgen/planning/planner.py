@@ -1,0 +1,96 @@
+"""Planning a whole topology."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+from shapgen.errors import InputError, quoted, suggestion
+from shapgen.estimation.evidence import Evidence
+from shapgen.limits import MOST_SENSORS_PER_CLUSTER, MOST_SENSORS_PER_ESTIMATE
+from shapgen.planning.cluster import Problem, draft, finish, solve_subgame
+from shapgen.planning.inputs import Inputs, read_inputs
+from shapgen.planning.plan import ClusterPlan, Plan
+from shapgen.topology.models import ComponentsModel
+from shapgen.topology.topology import SINK, Header, Topology
+from shapgen.workers import Workers
+
+
+def plan(topology: Topology, executor: Executor | None = None) -> Plan:
+    """Find the subgames and rates of every header.
+
+    Clusters and large subgames run side by side on `executor`, which never changes the result.
+    """
+    return plan_with(topology, Workers(executor))
+
+
+def plan_with(topology: Topology, workers: Workers) -> Plan:
+    """`plan`, for a caller that shows progress."""
+    problems, inputs = pose(topology, topology.headers, workers)
+    plans = {cluster.name: cluster for cluster in solve_all(problems, workers)}
+    sink = plans.pop(SINK, None)
+    return Plan(topology, plans, sink, inputs.warnings)
+
+
+def pose(
+    topology: Topology, headers: Sequence[Header], workers: Workers
+) -> tuple[list[Problem], Inputs]:
+    """Read the source, no more of it than these headers need, and give each its part."""
+    needed = topology.clusters if topology.sink in headers else headers
+    named = [name for cluster in needed for name in cluster.sensors or ()]
+    with workers.stage("Reading the source"):
+        inputs = read_inputs(topology, named or None)
+    if inputs.summary:
+        workers.progress.say(inputs.summary)
+
+    known = set(inputs.evidence.sensors)
+    for cluster in needed:
+        for name in cluster.sensors or ():
+            if name not in known:
+                raise InputError(
+                    f"{topology.path}: {cluster.key}.sensors: the source has no sensor "
+                    f"{quoted(name)}. {suggestion(name, inputs.evidence.sensors)}"
+                )
+    return [_problem(topology, header, inputs.evidence) for header in headers], inputs
+
+
+def solve_all(problems: Sequence[Problem], workers: Workers) -> list[ClusterPlan]:
+    """Split every header, then solve the large subgames of all of them side by side."""
+    drafts = workers.map("Splitting clusters", draft, problems)
+    open_subgames = [
+        (source, problem.planner, problem.place)
+        for problem, drafted in zip(problems, drafts, strict=True)
+        for source, solution in zip(drafted.sources, drafted.solutions, strict=True)
+        if solution is None
+    ]
+    solved = iter(workers.map("Solving large subgames", solve_subgame, open_subgames))
+    return [
+        finish(problem, drafted, [solution or next(solved) for solution in drafted.solutions])
+        for problem, drafted in zip(problems, drafts, strict=True)
+    ]
+
+
+def _problem(topology: Topology, header: Header, evidence: Evidence) -> Problem:
+    is_sink = header.name == SINK
+    clusters = topology.clusters if is_sink else (header,)
+    owned = [cluster.sensors or evidence.sensors for cluster in clusters]
+    sensors = [name for names in owned for name in names]
+    place = f"{topology.path}: {header.key}"
+
+    players = header.sensors or evidence.sensors
+    count, most = len(sensors), MOST_SENSORS_PER_ESTIMATE
+    if isinstance(topology.source, ComponentsModel):
+        count, most = len(players), MOST_SENSORS_PER_CLUSTER
+    if count > most:
+        mend = "Remove [sink], or give each region its own topology" if is_sink else "Add clusters"
+        raise InputError(
+            f"{place}: {count:,} sensors are more than the {most:,} that one header can take "
+            f"with this model. {mend}."
+        )
+    return Problem(
+        name=header.name,
+        players=players,
+        evidence=evidence.select(sensors),
+        sensors_per_player=tuple(map(len, owned)) if is_sink else None,
+        planner=topology.planner,
+        device=header.device,
+        place=place,
+    )

@@ -1,0 +1,1 @@
+"""Entropy models, a module for each, behind `EntropySource`."""

@@ -1,0 +1,1 @@
+"""The topology file, checked, as typed values."""

@@ -1,0 +1,124 @@
+"""Reading a topology file, and the checks that span its sections."""
+
+import os
+import re
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from pydantic import Field
+
+from shapgen.errors import InputError, located, quoted, suggestion
+from shapgen.limits import MOST_CLUSTERS
+from shapgen.logs.text import read_text
+from shapgen.schema import Section
+from shapgen.topology.explain import checked, key_path
+from shapgen.topology.models import SourceModel
+from shapgen.topology.sections import (
+    BoardSettings,
+    ClusterSection,
+    DeviceSettings,
+    HeaderSection,
+    PlannerSettings,
+)
+from shapgen.topology.topology import ONLY_CLUSTER, SINK, Header, Topology
+
+_MODELS: dict[str, type[SourceModel]] = {
+    get_args(model.model_fields["model"].annotation)[0]: model for model in get_args(SourceModel)
+}
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+
+
+class _File(Section):
+    source: dict[str, Any]
+    clusters: Annotated[dict[str, ClusterSection], Field(max_length=MOST_CLUSTERS)] = {}
+    sink: HeaderSection | None = None
+    planner: PlannerSettings = PlannerSettings()
+    device: HeaderSection = HeaderSection()
+
+
+def load_topology(path: str | os.PathLike[str]) -> Topology:
+    """Read and check a topology file. Raises `InputError`, which names the key and the mend."""
+    path = Path(path)
+    text = read_text(path)
+    with located(path):
+        file = checked(_File, _parse(text))
+        source = _source(file.source)
+        _check_clusters(file)
+
+    clusters = tuple(
+        _header(name, section.sensors, file.device, section)
+        for name, section in file.clusters.items()
+    ) or (_header(ONLY_CLUSTER, None, file.device, file.device),)
+    names = tuple(cluster.name for cluster in clusters)
+    sink = None if file.sink is None else _header(SINK, names, file.device, file.sink)
+    return Topology(path, path.absolute().parent, source, clusters, sink, file.planner)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        mend = "Mend the TOML there."
+        if re.search("Unescaped|hex value|Unicode scalar", str(error)):
+            mend = "Write a Windows path with / or in 'single quotes'."
+        elif "Invalid value" in str(error):
+            mend = 'Put text in straight "quotes", and write numbers like 0.5.'
+        raise InputError(f"{error}. {mend}") from None
+    except RecursionError:
+        raise InputError("lists or tables nest too deeply. No key needs more than three.") from None
+    except (ValueError, ArithmeticError):
+        raise InputError("a number has thousands of digits. Shorten it.") from None
+
+
+def _source(table: dict[str, Any]) -> SourceModel:
+    model = table.get("model")
+    if not isinstance(model, str):
+        raise InputError(f"source.model: name the model. {suggestion('', _MODELS)}")
+    if model not in _MODELS:
+        raise InputError(f"source.model: no model {quoted(model)}. {suggestion(model, _MODELS)}")
+    source: SourceModel = checked(_MODELS[model], table, "source")
+    return source
+
+
+def _check_clusters(file: _File) -> None:
+    folders: dict[str, str] = {}
+    homes: dict[str, str] = {}
+    for name, cluster in file.clusters.items():
+        with located(key_path(["clusters", name])):
+            _check_folder_name(name)
+            if (twin := folders.setdefault(name.casefold(), name)) != name:
+                raise InputError(f"this differs from {quoted(twin)} only in case. Rename one.")
+        for sensor in cluster.sensors:
+            if sensor in homes:
+                where = "this cluster" if homes[sensor] == name else f"cluster {homes[sensor]}"
+                raise InputError(
+                    f"{key_path(['clusters', name, 'sensors'])}: {quoted(sensor)} is already in "
+                    f"{where}. List each sensor once."
+                )
+            homes[sensor] = name
+    if file.device.port is not None and (len(file.clusters) > 1 or file.sink is not None):
+        raise InputError("device.port: each header has its own port. Move this to its section.")
+
+
+def _check_folder_name(name: str) -> None:
+    if not re.fullmatch(r"[\w-]{1,60}", name):
+        raise InputError("a cluster's name is a folder's: use up to 60 letters, digits, - and _.")
+    if name.casefold() == SINK:
+        raise InputError("this name is kept for the sink's output. Rename the cluster.")
+    if _WINDOWS_DEVICE.fullmatch(name):
+        raise InputError("Windows allows no folder of this name. Rename the cluster.")
+
+
+def _header(
+    name: str, sensors: tuple[str, ...] | None, defaults: HeaderSection, own: HeaderSection
+) -> Header:
+    def settings(section: type[Section]) -> dict[str, Any]:
+        return {
+            key: getattr(own if key in own.model_fields_set else defaults, key)
+            for key in section.model_fields
+        }
+
+    device = DeviceSettings(**settings(DeviceSettings))
+    return Header(name, sensors, device, BoardSettings(**settings(BoardSettings)))
