@@ -1,6 +1,5 @@
 """`shapgen init`."""
 
-import math
 import re
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,9 @@ import click
 
 from shapgen.errors import InputError, printable
 
-POSITIVE = click.FloatRange(0, math.inf, min_open=True, max_open=True)
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
 
 
 @click.command()
@@ -24,11 +25,12 @@ POSITIVE = click.FloatRange(0, math.inf, min_open=True, max_open=True)
 )
 @click.option("--example", metavar="NAME", help="Write out a shipped example, such as greenhouse.")
 @click.option("--clusters", type=click.IntRange(1), metavar="N", help="Group correlated sensors.")
+@click.option("--columns", type=_names, metavar="A,B,...", help="Names for the columns.")
 @click.option("--value", metavar="COLUMN", help="The readings, if a row holds one sensor's.")
 @click.option("--sensor", metavar="COLUMN", help="The column that names the sensor.")
 @click.option("--time", metavar="COLUMN", multiple=True, help="The time; repeat for several.")
 @click.option("--period", type=float, metavar="SECONDS", help="The time between samples.")
-@click.option("--step", type=POSITIVE, metavar="STEP", help="The quantiser's step.")
+@click.option("--step", type=float, metavar="STEP", help="The quantiser's step.")
 @click.option("--missing", metavar="TEXT", multiple=True, help="A value that means a gap.")
 @click.option("--range", type=(float, float), metavar="LOW HIGH", help="The valid readings.")
 @click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="For 01/02/03.")
@@ -54,7 +56,7 @@ def init(
 
     given = {key: value for key, value in keys.items() if value not in (None, ())}
     if example is not None:
-        if logs or given or clusters or step:
+        if logs or given or clusters or step is not None:
             raise click.UsageError("--example takes no log, and no option but -o.")
         files = example_files(example, out)
     elif logs:

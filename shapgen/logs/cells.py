@@ -13,7 +13,7 @@ MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # Loose on purpose: it tells data from headings, and dates.py does the reading.
 STAMP = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}[-/.:]\d{{1,2}}(?![^-/.:\s])|\d{{8}}T\d|\d\d?[- /]{MONTH}"
-    rf"|{MONTH}\.? +\d\d?,? )(?:[-+/.:\d tz]|, |(?<=:\d\d),(?=\d{{3}}\b)|[ap]m|utc|gmt|ces?t)*",
+    rf"|{MONTH}\.? +\d\d?,? )(?:[-+/.:\d tz]|, |(?<=:\d\d),(?=\d{{3}}\b)|[ap]m|utc|gmt)*",
     re.IGNORECASE,
 )
 FRACTION = re.compile(r"[-+]?\d{1,300} */ *\d{1,300}")

@@ -28,10 +28,15 @@ class Clock:
 
 def make_clock(times: NDArray[np.float64], period: float | None) -> Clock:
     """Give a slot to each multiple of the period that is used, or else to each distinct time."""
-    slots, ticks = pd.factorize(np.floor(times / period + 0.5) if period else times, sort=True)
+    # The nudge makes an exact half go up, whatever its float error.
+    ticks = np.floor(times * ((1 + 1e-15) / period) + 0.5) if period else times
+    # Neighbouring rows mostly share a tick, so look up only the first of each run.
+    runs = np.flatnonzero(np.append(True, ticks[1:] != ticks[:-1]))
+    codes, distinct = pd.factorize(ticks[runs], sort=True)
+    slots = np.repeat(codes, np.diff(runs, append=len(ticks)))
     # The slack is for months of unequal length and for jitter; a skipped sample doubles the step.
-    longest = 1.5 * (1 if period else usual_spacing(ticks))
-    return Clock(times, slots, np.diff(ticks, prepend=-np.inf) < longest)
+    longest = 1.5 * (1 if period else usual_spacing(distinct))
+    return Clock(times, slots, np.diff(distinct, prepend=-np.inf) < longest)
 
 
 def usual_spacing(times: NDArray[np.float64]) -> float:

@@ -1,7 +1,9 @@
 """Dates and times of day, as seconds since 1970."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,9 @@ Seconds = NDArray[np.float64]
 Refusal = Callable[[int, str], Exception]
 """Makes the error for a row."""
 
+BATCH = 2**15  # Joined stamps take much memory, so only these many exist at once.
 MOST_FORMATS = 12
+UNDATED = np.datetime64("1900-01-02", "s").astype(float)
 ISO = re.compile(r"\d{4}-\d\d?-\d\d?(?:[T ]|$)|\d{8}T")
 LOCAL = re.compile(
     r"(?P<date>\d{1,4}(?P<mark>[-/. ])\d\d?(?P=mark)\d{1,4}|\d{8}"
@@ -25,6 +29,7 @@ LOCAL = re.compile(
     r"(?P<half> ?[AP]M)?(?P<zone> ?(?:Z|[-+]\d\d:?\d\d))?)?",
     re.IGNORECASE,
 )
+NEEDS_ORDER = re.compile(r"\d\d?[-/. ]\d\d?[-/. ]\d")
 WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 TIDYING = [
     (re.compile(pattern, re.IGNORECASE), replacement)
@@ -37,17 +42,15 @@ TIDYING = [
 ]
 
 
-def parse_dates(stamps: NDArray[Any], order: DateOrder | None, refuse: Refusal) -> Seconds:
-    """Read stamps, with NaN for what is not one. Those without an offset count as UTC."""
-    seconds = np.full(len(stamps), np.nan)
-    if any(ISO.match(stamp) for stamp in stamps[:: len(stamps) // 20 + 1]):
-        seconds = _convert(stamps, "ISO8601")
-        # pandas takes a bare year or month for a date, but here it is a line cut short.
-        midnight = np.flatnonzero(seconds / 86400 == np.floor(seconds / 86400))
-        seconds[[row for row in midnight if not ISO.match(stamps[row])]] = np.nan
+def parse_dates(
+    columns: Sequence[NDArray[Any]], order: DateOrder | None, refuse: Refusal
+) -> Seconds:
+    """Read columns of text as one stamp a row, or NaN. A stamp with no offset counts as UTC."""
+    batches = (slice(start, start + BATCH) for start in range(0, len(columns[0]), BATCH))
+    seconds = np.concatenate([_from_iso(_joined(columns, rows)) for rows in batches])
     rest = np.flatnonzero(np.isnan(seconds))
     if len(rest):
-        codes, distinct = pd.factorize(stamps[rest])
+        codes, distinct = pd.factorize(_joined(columns, rest))
         tidy = np.array(list(map(_tidy, distinct)), object)
 
         def refuse_distinct(index: int, message: str) -> Exception:
@@ -55,6 +58,23 @@ def parse_dates(stamps: NDArray[Any], order: DateOrder | None, refuse: Refusal) 
 
         local = _in_order(tidy, order) if order else _in_only_order(tidy, refuse_distinct)
         seconds[rest] = local[codes]
+        # A time of day lands on the first day of 1900. Among dates, it is a damaged stamp.
+        if 2 * np.count_nonzero(seconds > UNDATED) > len(seconds):
+            seconds[seconds <= UNDATED] = np.nan
+    return seconds
+
+
+def _joined(columns: Sequence[NDArray[Any]], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
+    return reduce(lambda left, right: left + " " + right, (column[rows] for column in columns))
+
+
+def _from_iso(stamps: NDArray[Any]) -> Seconds:
+    if not any(map(ISO.match, stamps[:: len(stamps) // 20 + 1])):
+        return np.full(len(stamps), np.nan)
+    seconds = _convert(stamps, "ISO8601")
+    # pandas also takes a bare year, "now" and "today", none of which is a log's stamp.
+    odd = np.flatnonzero(np.fromiter(map(len, stamps), np.intp, len(stamps)) < len("2024-1-1"))
+    seconds[odd] = np.nan
     return seconds
 
 
@@ -73,56 +93,47 @@ def _tidy(stamp: str) -> str:
 
 def _in_only_order(stamps: NDArray[Any], refuse: Refusal) -> Seconds:
     """Read with the one order of day, month and year that the stamps allow."""
-    dates = (LOCAL.fullmatch(stamp) for stamp in stamps[:: len(stamps) // 200 + 1])
-    orders: list[DateOrder] = ["dmy"]
-    if any(date and re.fullmatch(r"\d\d?\D\d\d?\D\d+", date["date"] or "") for date in dates):
-        orders += ["mdy", "ymd"]
-    readings = [_in_order(stamps, order) for order in orders]
-    counts = [np.count_nonzero(~np.isnan(seconds)) for seconds in readings]
-    best = [seconds for seconds in readings if np.count_nonzero(~np.isnan(seconds)) == max(counts)]
-    if len(readings) == 1 or not max(counts):
-        return best[0]
+    day_first = _in_order(stamps, "dmy")
+    if not any(map(NEEDS_ORDER.match, stamps)):
+        return day_first
+    readings = [day_first, _in_order(stamps, "mdy"), _in_order(stamps, "ymd")]
+    unread = [np.isnan(seconds) for seconds in readings]
+    fewest = min(map(np.count_nonzero, unread))
+    if fewest == len(stamps):
+        return day_first
+    best = [seconds for seconds in readings if np.count_nonzero(np.isnan(seconds)) == fewest]
     # Days mistaken for years stretch a log hundreds of times.
     spans = [np.nanmax(seconds) - np.nanmin(seconds) for seconds in best]
-    first, *others = (s for s, span in zip(best, spans, strict=True) if span <= 100 * min(spans))
-    clashes = [np.isnan(first) & ~np.isnan(readings[0] if first is readings[1] else readings[1])]
-    for other in others:
-        # Within a single day the order only shifts all times alike.
-        shift = other - first
-        if np.nanmax(shift) - np.nanmin(shift) > 1:
-            clashes.append(np.abs(shift) > 0)
-    for clash in clashes:
-        if clash.any():
-            index = int(clash.argmax())
-            raise refuse(
-                index,
-                f"the order of day and month in {quoted(stamps[index])} is unclear. "
-                'Set `date_order` to "dmy", "mdy" or "ymd".',
-            )
-    return first
+    chosen, *rivals = (s for s, span in zip(best, spans, strict=True) if span <= 100 * min(spans))
+    unclear = np.isnan(chosen) & ~(unread[0] & unread[1])
+    for rival in rivals:
+        # Within a single day, the order only shifts all times alike.
+        shifts = np.unique(np.rint(rival - chosen))
+        if np.count_nonzero(~np.isnan(shifts)) > 1:
+            unclear |= np.abs(rival - chosen) > 0
+    if unclear.any():
+        index = int(unclear.argmax())
+        raise refuse(
+            index,
+            f"the order of day and month in {quoted(stamps[index])} is unclear. "
+            'Set `date_order` to "dmy", "mdy" or "ymd".',
+        )
+    return chosen
 
 
 def _in_order(stamps: NDArray[Any], order: DateOrder) -> Seconds:
     """Take a format from each stamp that those before it left unread."""
     seconds = np.full(len(stamps), np.nan)
     tried: set[str] = set()
-    dated = any(map(_has_date, stamps[:: len(stamps) // 20 + 1]))
     for index, stamp in enumerate(stamps):
         if len(tried) == MOST_FORMATS:
             break
-        if seconds[index] == seconds[index] or _has_date(stamp) != dated:
-            continue
-        pattern = _format(stamp, order)
+        pattern = _format(stamp, order) if math.isnan(seconds[index]) else None
         if pattern and pattern not in tried:
             tried.add(pattern)
             unread = np.isnan(seconds)
             seconds[unread] = _convert(stamps[unread], pattern)
     return seconds
-
-
-def _has_date(stamp: str) -> bool:
-    match = LOCAL.fullmatch(stamp)
-    return bool(match and match["date"])
 
 
 def _format(stamp: str, order: DateOrder) -> str | None:

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from statistics import median_high
 
 from shapgen.errors import counted
 from shapgen.logs.cells import is_gap, is_value, is_word
@@ -12,7 +14,7 @@ from shapgen.logs.text import file_error
 
 JUDGED_COLUMNS = 200
 UNIT = re.compile(
-    r"[(\[].*[)\]]|[°%µ].{0,5}|\w{1,4}/\w{1,3}|-|deg ?\w*|units?|celsius|kelvin|volts?|percent"
+    r"[(\[].*[)\]]|[°%µ].{0,5}|\w{1,4}/\w{1,3}|[-=_]+|deg ?\w*|units?|celsius|kelvin|volts?|percent"
     r"|[mk]?[svwmg]|[cfk]|ma|sec|min|[hk]?pa|m?bar|pp[mb]|lu?x|dbm?|rh|hz|utc|ts|rn|avg|smp"
     r"|(?:yy|dd|hh|mm)[-/.: ymdhs]*",
     re.IGNORECASE,
@@ -40,6 +42,7 @@ class Expected:
     matrix: bool = False
     """There is surely a header, though it may be all numbers or lack its corner cell."""
     optional: bool = False
+    """A table with no header is taken too, and its columns have no names."""
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
@@ -52,94 +55,115 @@ def trimmed(cells: Sequence[str]) -> list[str]:
 
 def is_units(cells: Sequence[str]) -> bool:
     """Whether a row mostly gives units."""
-    return 2 * _count_units(cells) >= sum(map(bool, cells))
+    filled = [cell for cell in cells[:JUDGED_COLUMNS] if cell]
+    units = sum(bool(UNIT.fullmatch(cell)) for cell in filled)
+    return 2 * units >= len(filled) and not any(map(is_value, filled))
 
 
-def _count_units(cells: Sequence[str]) -> int:
-    return sum(bool(UNIT.fullmatch(cell)) for cell in cells)
+@dataclass(frozen=True)
+class Body:
+    """A sample of the data rows, against which the lines above them are judged."""
+
+    rows: list[Row]
+
+    @cached_property
+    def fields(self) -> int:
+        """The cells on a row."""
+        return len(self.rows[0].cells)
+
+    @cached_property
+    def used(self) -> int:
+        """The cells on a usual row, without the empty ones at its end."""
+        return median_high(len(trimmed(row.cells)) for row in self.rows)
+
+    @cached_property
+    def valued(self) -> list[int]:
+        """The columns of numbers or times. Only there does a word show a heading."""
+        columns = zip(*(row.cells[:JUDGED_COLUMNS] for row in self.rows), strict=True)
+        return [
+            column
+            for column, cells in enumerate(columns)
+            if 0 < sum(map(is_value, cells)) >= sum(map(is_word, cells))
+        ]
+
+    def judged(self, row: Row) -> list[str]:
+        """What a row has in the valued columns, other than gaps."""
+        cells = (row.cells[column] for column in self.valued if column < len(row.cells))
+        return [cell for cell in cells if not is_gap(cell)]
+
+    def fits(self, row: Row) -> bool:
+        """Whether a row is as wide as the table."""
+        return len(row.cells) >= self.used and len(trimmed(row.cells)) <= self.fields
+
+    def is_clean(self, row: Row) -> bool:
+        """Whether a row is data beyond doubt, or else a header of numbers."""
+        cells = self.judged(row)
+        is_note = row.commented or len(trimmed(row.cells)) == 1 < len(self.valued)
+        return self.fits(row) and not is_note and bool(cells) and all(map(is_value, cells))
 
 
 def find_header(
-    path: Path, head: Iterable[Row], body: list[Row], used: int, expected: Expected
+    path: Path, head: Iterable[Row], body: Body, expected: Expected
 ) -> tuple[Row | None, int]:
-    """Find the header and the line of the first data row. `body` is a sample of the rows."""
-    fields = len(body[0].cells)
-    # Only a column of values can show that a word in it is a heading.
-    valued = [
-        column
-        for column in range(min(fields, JUDGED_COLUMNS))
-        if _holds_values([row.cells[column] for row in body])
-    ]
-
-    def judged(row: Row) -> list[str]:
-        cells = [row.cells[column] for column in valued if column < len(row.cells)]
-        return [cell for cell in cells if not is_gap(cell)]
-
-    def fits(row: Row) -> bool:
-        return len(row.cells) >= used and len(trimmed(row.cells)) <= fields
-
+    """Find the header, and the line of the first data row."""
     above: list[Row] = []
     clean = None
-    for row in head:
-        if expected.matrix and len(row.cells) == fields - 1 == len(trimmed(row.cells)) > 0:
-            row = _with_corner(row, body)
-        cells = judged(row)
-        is_title = len(trimmed(row.cells)) == 1 < used
-        if fits(row) and cells and all(map(is_value, cells)) and not (is_title or row.commented):
+    for line in head:
+        row = _with_corner(line, body) if expected.matrix else line
+        if body.is_clean(row):
             clean = row
             break
         above.append(row)
+    header = _best_heading([row for row in above if body.fits(row)], body, expected)
+    # A padded title or a comment does not outrank sensors that are named by numbers.
+    weak = header is None or header.commented or len(trimmed(header.cells)) < body.used
+    if clean and weak and _is_numeric_header(clean, body, expected, alone=header is None):
+        return clean, clean.line + clean.span
+    if header is None and not expected.columns:
+        _check_headerless(path, above, body, expected)
+    for row in above:
+        is_below = row.line > header.line if header else _has_value(row)
+        if is_below and body.fits(row) and not row.commented and not is_units(row.cells):
+            return header, row.line
+    return header, clean.line if clean else max((row.line + row.span for row in above), default=0)
 
+
+def _best_heading(rows: list[Row], body: Body, expected: Expected) -> Row | None:
     wanted = set(map(folded, expected.columns or expected.names))
-    filled = [column for column in valued if any(row.cells[column] for row in body)]
+
+    def hits(row: Row) -> int:
+        return len(wanted.intersection(map(folded, filter(is_word, row.cells)))) if wanted else 0
 
     def merit(row: Row) -> tuple[int, ...]:
-        cells = row.cells[:JUDGED_COLUMNS]
         return (
-            len(wanted.intersection(map(folded, row.cells))) if wanted else 0,
-            all(column < len(cells) and cells[column] for column in filled[1:]),
+            hits(row),
+            all(column < len(row.cells) and row.cells[column] for column in body.valued[1:]),
             not row.commented,
-            not any(map(is_value, judged(row))),
-            len(set(cells) - {""}) - _count_units(cells),
+            not any(map(is_value, body.judged(row))),
+            not is_units(row.cells),
+            len(set(row.cells[: body.used]) - {""}),
             row.line,
         )
 
-    headings = [row for row in above if fits(row) and _is_heading(judged(row), row)]
-    header = max(headings, key=merit, default=None)
-    # A padded title or a comment does not outrank sensors that are named by numbers.
-    weak = header is None or header.commented or len(trimmed(header.cells)) < used
-    if clean and weak and _is_numeric_header(clean, body, expected, alone=header is None):
-        return clean, clean.line + clean.span
-    if header is None and not (expected.columns or expected.optional):
-        raise _no_header(path, above, clean or body[0], used, expected)
-    for row in above:
-        is_below = header is None or row.line > header.line
-        if is_below and fits(row) and not row.commented and _has_data(row):
-            return header, row.line
-    return header, clean.line if clean else above[-1].line + above[-1].span
+    # `time,1,2` is a heading, while `1,ERR,2` is a row with a fault unless there is no other.
+    headings = [row for row in rows if any(map(is_word, body.judged(row)[:1])) or hits(row)]
+    if not (headings or expected.columns or expected.optional):
+        headings = [row for row in rows if any(map(is_word, row.cells))]
+    return max(headings, key=merit, default=None)
 
 
-def _holds_values(cells: list[str]) -> bool:
-    return sum(map(is_value, cells)) >= sum(map(is_word, cells))
+def _has_value(row: Row) -> bool:
+    return any(map(is_value, row.cells[:JUDGED_COLUMNS]))
 
 
-def _is_heading(judged: list[str], row: Row) -> bool:
-    """`time,1,2` is a heading, while `1,ERR,2` is a row with a fault."""
-    return is_word(judged[0]) if judged else any(map(str.isalpha, row.cells))
-
-
-def _has_data(row: Row) -> bool:
-    cells = row.cells[:JUDGED_COLUMNS]
-    return any(map(is_value, cells)) or (all(map(is_gap, cells)) and not is_units(cells))
-
-
-def _with_corner(row: Row, body: list[Row]) -> Row:
+def _with_corner(row: Row, body: Body) -> Row:
     """R and pandas write no cell above the names of the rows."""
-    names_rows = body[-1].cells[0] in row.cells
-    return Row(row.line, ["", *row.cells], row.span, row.commented) if names_rows else row
+    lacks_corner = len(row.cells) == body.fields - 1 and body.rows[-1].cells[0] in row.cells
+    is_named = 0 not in body.valued or row.line < body.rows[0].line
+    return replace(row, cells=["", *row.cells]) if lacks_corner and is_named else row
 
 
-def _is_numeric_header(row: Row, body: list[Row], expected: Expected, alone: bool) -> bool:
+def _is_numeric_header(row: Row, body: Body, expected: Expected, alone: bool) -> bool:
     """Tell sensors named by whole numbers from a first row of readings."""
     names = trimmed(row.cells)
     if (expected.matrix and alone) or tuple(names) == expected.columns:
@@ -150,25 +174,25 @@ def _is_numeric_header(row: Row, body: list[Row], expected: Expected, alone: boo
     if len(set(numbers)) < len(numbers):
         return False
     # Whole numbers stand out above rows that all have fractions.
-    others = [other.cells[:JUDGED_COLUMNS] for other in body if other.line > row.line]
-    stands_out = all(any(re.search(r"[.,]\d", cell) for cell in cells) for cells in others)
+    others = [other.cells[:JUDGED_COLUMNS] for other in body.rows if other.line > row.line]
+    stands_out = bool(others) and all(re.search(r"[.,]\d", " ".join(cells)) for cells in others)
     whole = list(map(int, numbers))
     if expected.columns:
         return stands_out and len(whole) > 1 and whole == sorted(whole)
     counts_up = whole[0] < 2 < len(whole) and whole == list(range(whole[0], whole[0] + len(whole)))
-    return (stands_out and len(whole) > 1) or counts_up or expected.matrix
+    return (stands_out and len(whole) > 1) or counts_up
 
 
-def _no_header(
-    path: Path, above: list[Row], first: Row, used: int, expected: Expected
-) -> Exception:
-    mend = "Add one." if expected.matrix else "Name the columns with `columns`."
-    near = [row for row in above if not row.commented and not _has_data(row)]
-    if not near:
-        return file_error(path, f"the table has no header row. {mend}", first.line + 1)
-    message = (
-        f"this line has {counted(len(trimmed(near[-1].cells)), 'name')}, but the rows have "
-        f"{counted(used, 'cell')}. Put quotes round any cell that holds the delimiter, or set "
-        f"`delimiter`. If the table has no header row: {mend[0].lower()}{mend[1:]}"
-    )
-    return file_error(path, message, near[-1].line + 1)
+def _check_headerless(path: Path, above: list[Row], body: Body, expected: Expected) -> None:
+    """Say why no line serves as the header, unless the caller can do without one."""
+    mend = "add one" if expected.matrix else "name the columns with `columns`"
+    near = next((row for row in reversed(above) if not (row.commented or _has_value(row))), None)
+    if near and (len(near.cells) > 1 or not expected.optional):
+        message = (
+            f"this line has {counted(len(trimmed(near.cells)), 'name')}, but the rows have "
+            f"{counted(body.used, 'cell')}. Put quotes round any cell that holds the delimiter, "
+            f"or set `delimiter`. If the table has no header row, {mend}."
+        )
+        raise file_error(path, message, near.line + 1)
+    if not expected.optional:
+        raise file_error(path, f"the table has no header row: {mend}.", body.rows[0].line + 1)

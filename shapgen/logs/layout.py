@@ -2,20 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median_low
 
 import numpy as np
 
 from shapgen.errors import InputError, counted
 from shapgen.logs import limits
 from shapgen.logs.cells import is_number, is_value, proven_mark
-from shapgen.logs.header import Expected, Row, find_header, trimmed
+from shapgen.logs.header import Body, Expected, Row, find_header, trimmed
 from shapgen.logs.lines import Lines
 from shapgen.logs.text import file_error
 
+DELIMITERS = "\t;|, "  # The later ones also occur inside cells.
 HEAD_LINES = 1000
 SAMPLE_LINES = 60
 SAMPLE_BYTES = 2**19
@@ -37,10 +37,14 @@ class Layout:
     """Some rows from the head of the file."""
 
     @cached_property
+    def sampled_cells(self) -> set[str]:
+        """The distinct cells in the first columns of the sample."""
+        return {cell for row in self.sample for cell in row[:SAMPLE_COLUMNS]}
+
+    @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that the sampled cells prove."""
-        cells = (cell for row in self.sample for cell in row[:SAMPLE_COLUMNS])
-        return set(filter(None, map(proven_mark, cells)))
+        return set(filter(None, map(proven_mark, self.sampled_cells)))
 
 
 def find_layout(lines: Lines, delimiter: str | None, expected: Expected) -> Layout:
@@ -56,39 +60,50 @@ def find_layout(lines: Lines, delimiter: str | None, expected: Expected) -> Layo
 
 
 def _sample(lines: Lines) -> list[int]:
-    """Lines spread over the head of the file, most of which will be data."""
+    """Lines from the head of the file. Half are from its end, so that data outvotes a preamble."""
     lengths = lines.lengths[:HEAD_LINES]
-    filled = np.flatnonzero(lengths).tolist()
-    filled = [line for line in filled if not COMMENT.match(lines[line])]
-    count = min(SAMPLE_LINES, max(5, SAMPLE_BYTES // (int(lengths.max()) + 1)))
-    if len(filled) <= count:
-        return filled
-    return [filled[index] for index in np.linspace(0, len(filled) - 1, count, dtype=int)]
+    filled = [line for line in np.flatnonzero(lengths).tolist() if not COMMENT.match(lines[line])]
+    half = min(SAMPLE_LINES, max(6, SAMPLE_BYTES // (int(lengths.max()) + 1))) // 2
+    return sorted({*filled[:: len(filled) // half + 1], *filled[-half:]})
 
 
 def _delimiters(lines: Lines, sample: list[int]) -> list[str]:
-    # Lines weigh by their digits, so that rows outvote a long preamble.
-    weights = {line: sum(map(str.isdigit, lines[line][:500])) for line in sample}
+    """The delimiters worth trying, the likeliest first."""
+    values = {
+        (line, delimiter): _values(lines.record(line, delimiter)[0])
+        for line in sample
+        for delimiter in DELIMITERS
+        if delimiter in lines[line].strip(" ")
+    }
+    weights = {
+        line: max(is_value(lines[line]), *(values.get((line, each), 0) for each in DELIMITERS))
+        for line in sample
+    }
 
-    def splits_rows(delimiter: str) -> bool:
-        records = (
-            (lines.record(line, delimiter)[0], weight)
-            for line, weight in weights.items()
-            if delimiter in lines[line]
-        )
-        votes = sum(weight for cells, weight in records if len(cells) > 1 and _values(cells))
-        return 2 * votes > sum(weights.values())
+    def holds_for_most(voters: Iterable[int]) -> bool:
+        return 2 * sum(weights[line] for line in voters) > sum(weights.values())
 
-    found = [delimiter for delimiter in "\t;|," if splits_rows(delimiter)]
-    if found and found != [","]:
-        return [found[0], " "] if found[0] == "\t" else found[:1]
-    # Commas may be decimal, in a table that spaces align or that has a single column.
-    words = [lines[line][:500].split()[:20] for line in sample if weights[line]]
-    decimal = [all(is_number(word) for word in row if "," in word) for row in words]
-    if found and 2 * sum(decimal) <= len(decimal):
-        return found
-    # A single column is read with a delimiter that it lacks, so that its name may hold spaces.
-    return [" ", *found] if splits_rows(" ") else [*found, "\t", " "]
+    found = [
+        delimiter
+        for delimiter in DELIMITERS
+        if holds_for_most(line for line in sample if values.get((line, delimiter)))
+    ]
+    match found:
+        case ["\t", *_]:
+            return ["\t", " "]
+        case [",", *_] if holds_for_most(line for line in sample if _is_spaced(lines[line])):
+            # The commas may be decimal, in a table that spaces align or that has one column.
+            return [" ", ","] if " " in found else [",", "\t"]
+        case []:
+            # One column is read with a delimiter that it lacks, so that its name may hold spaces.
+            return ["\t"]
+        case _:
+            return found[:1]
+
+
+def _is_spaced(text: str) -> bool:
+    """Whether each comma is inside a number, if spaces part the cells."""
+    return all(is_number(word) and word[-1] != "," for word in text.split()[:20] if "," in word)
 
 
 def _values(cells: Sequence[str]) -> int:
@@ -107,23 +122,22 @@ def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected)
         message = "found no rows of numbers. If there are some, set `delimiter` or `encoding`."
         raise file_error(lines.path, message)
     fields = votes.most_common(1)[0][0]
-    body = [row for row in rows if len(row.cells) == fields and _values(row.cells)]
-    used = median_low(len(trimmed(row.cells)) for row in body)
-    if expected.columns and not used <= len(expected.columns) <= fields:
+    body = Body([row for row in rows if len(row.cells) == fields and _values(row.cells)])
+    if expected.columns and not body.used <= len(expected.columns) <= fields:
         message = (
             f"`columns` has {counted(len(expected.columns), 'name')}, but the rows have "
-            f"{counted(used, 'cell')}. Give a name for each, or set `delimiter`."
+            f"{counted(body.used, 'cell')}. Give a name for each, or set `delimiter`."
         )
-        raise file_error(lines.path, message, body[-1].line + 1)
-    header, first_row = find_header(lines.path, _head(lines, delimiter), body, used, expected)
+        raise file_error(lines.path, message, body.rows[-1].line + 1)
+    header, first_row = find_header(lines.path, _head(lines, delimiter), body, expected)
     names = expected.columns or (trimmed(header.cells) if header else [])
     return Layout(
         delimiter=delimiter,
         fields=fields,
-        names=(*names, *[""] * (used - len(names))),
+        names=(*names, *[""] * (body.used - len(names))),
         header=header,
         first_row=first_row,
-        sample=[row.cells for row in body if row.line >= first_row],
+        sample=[row.cells for row in body.rows if row.line >= first_row],
     )
 
 

@@ -50,7 +50,7 @@ class Lines:
         """Split the record that starts at a line, and count its lines. No cells if misquoted."""
         text = self[line]
         if '"' not in text and delimiter != " ":
-            return [cell.strip() for cell in text.split(delimiter)], 1
+            return list(map(str.strip, text.split(delimiter))), 1
         reader = csv.reader(self._from(line, delimiter), delimiter=delimiter, skipinitialspace=True)
         try:
             cells = next(reader)
@@ -80,10 +80,8 @@ class Lines:
         return counts
 
     def edges(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-        """The first and the last byte of each line."""
-        return self._bytes[self._bounds[:-1]], self._bytes[
-            self._bounds[1:] - 2 * (self.lengths > 0) - (self.lengths == 0)
-        ]
+        """The first and the last byte of each line. Those of an empty one are line feeds."""
+        return self._bytes[self._bounds[:-1]], self._bytes.take(self._bounds[1:] - 2)
 
     def starting_with(self, text: str) -> NDArray[np.intp]:
         """The lines that start with this text."""
@@ -93,11 +91,13 @@ class Lines:
             found = found[self._bytes[self._bounds[found] + offset] == byte]
         return found
 
-    def joined(self, kept: NDArray[np.bool_]) -> bytes:
-        """The text of the lines that are kept."""
+    def joined(self, kept: NDArray[np.bool_]) -> tuple[bytes, int]:
+        """The text of the lines that are kept, and the offset at which it starts."""
         changes = self._bounds[np.flatnonzero(np.diff(kept, prepend=False, append=False))]
+        if changes[1] == len(self._data):  # The usual case, which needs no copy.
+            return self._data, int(changes[0])
         view = memoryview(self._data)
-        return b"".join(view[start:end] for start, end in changes.reshape(-1, 2))
+        return b"".join(view[start:end] for start, end in changes.reshape(-1, 2)), 0
 
 
 def _count_fields(

@@ -50,10 +50,10 @@ def gather_long(
         series[name] = Series(rows, values[rows], own_words)
 
     duplicates = sum(map(clock.count_repeats, members.values()))
-    counts = list(map(len, members.values()))
-    if options.time and len(members) > 1 and sum(counts) - duplicates < 1.1 * len(clock.follows):
+    placed = sum(map(len, members.values())) - duplicates
+    if options.time and len(members) > 1 and placed < 1.1 * len(clock.follows):
         warnings.append("the sensors hardly ever share a time. Set `period`, or a longer one.")
-    if not options.time and min(counts) < max(counts):
+    if not options.time and len({clock.slots[rows[-1]] for rows in members.values()}) > 1:
         warnings.append(
             "the sensors have unequal numbers of rows, so pairing their readings by count may be "
             "wrong. Set `time`."

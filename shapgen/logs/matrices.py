@@ -1,5 +1,6 @@
 """Covariance and pmf files, where every row counts and none may be dropped."""
 
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shapgen.errors import counted, quoted
+from shapgen.errors import counted, listed, quoted
 from shapgen.logs import limits
-from shapgen.logs.cells import FRACTION, as_number
+from shapgen.logs.cells import FRACTION, as_number, is_number
 from shapgen.logs.header import Expected
 from shapgen.logs.names import NameIndex
 from shapgen.logs.numbers import parse_numbers
@@ -28,8 +29,11 @@ def read_covariance(
     cells = table.read(texts=range(len(table.names)))
     columns = _filled(table, cells)
     labels = None
-    if len(columns) == size + 1 or not table.names[columns[0]]:
-        labels = cells[columns.pop(0)]
+    label_column = min(columns, key=lambda column: bool(table.names[column]))
+    corner = table.names[label_column]
+    if not corner or (len(columns) == size + 1 and not is_number(corner)):
+        columns.remove(label_column)
+        labels = cells[label_column]
     if len(columns) != size:
         raise file_error(
             path,
@@ -64,13 +68,9 @@ def read_pmf(
 def _open_whole(path: Path, options: FileOptions, *names: str) -> Table:
     table = open_table(path, options, Expected(names, matrix=True))
     for line, drop in table.dropped.items():
-        if drop is Drop.SUMMARY:
-            raise file_error(path, "this looks like a row of totals. Remove it.", line)
         if drop is Drop.MISFIT:
-            message = (
-                f"this is not a row of {counted(len(table.names), 'cell')} with a number in "
-                "its place. Mend the line, or start it with `# `."
-            )
+            cells = counted(len(table.names), "cell")
+            message = f'this is not a row of {cells}. Mend the line, or start it with "# ".'
             raise file_error(path, message, line)
     return table
 
@@ -112,21 +112,30 @@ def _all_numbers(table: Table, cells: NDArray[Any], limit: float) -> NDArray[np.
         if FRACTION.fullmatch(text) and float(text.split("/")[1]):
             values[row] = float(text.split("/")[0]) / float(text.split("/")[1])
         if not abs(values[row]) <= limit:
-            message = f"{quoted(text[:40])} is not a number within ±{limit:g}. Mend the cell."
-            raise table.origin.error(row, message)
+            fault = "not a number" if np.isnan(values[row]) else f"over the limit of {limit:g}"
+            raise table.origin.error(row, f"{quoted(text[:40])} is {fault}. Mend the cell.")
     return values
 
 
 def _symbol_codes(table: Table, column: int, cells: NDArray[Any]) -> NDArray[np.intp]:
     codes, distinct = pd.factorize(cells)
-    symbols = [_symbol(text.strip()) for text in distinct]
-    if "" in symbols:
-        message = f"{quoted(table.names[column])} has no symbol. Fill the cell."
-        raise table.origin.error(int(np.argmax(codes == symbols.index(""))), message)
+    symbols = list(map(_symbol, distinct))
+    spellings: dict[str, str] = {}
+    for code, symbol in enumerate(symbols):
+        other = spellings.setdefault(symbol.casefold(), symbol)
+        if not symbol:
+            fault = f"{quoted(table.names[column])} has no symbol. Fill the cell."
+        elif other != symbol and len(symbol) > 2:  # `Aa` and `aa` are codes, not words.
+            fault = f"{listed([other, symbol])} differ only in case. Spell them alike, or apart."
+        else:
+            continue
+        raise table.origin.error(int(np.argmax(codes == code)), fault)
     return pd.factorize(np.array(symbols, object))[0][codes]
 
 
-def _symbol(text: str) -> str:
+def _symbol(cell: str) -> str:
     """`1.0` is the symbol `1`, while `01` may be a string of bits and stays apart."""
+    text = unicodedata.normalize("NFC", cell.strip())
     number = as_number(text)[0]
-    return f"{number + 0:.15g}" if "." in text and len(text) < 16 and number == number else text
+    is_decimal = "." in text and len(text) < 16 and not np.isnan(number)
+    return f"{number + 0:.15g}" if is_decimal else text

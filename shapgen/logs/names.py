@@ -5,11 +5,13 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
+ZERO_FRACTION = re.compile(r"(?<=\d)\.0+$")
+
 
 def folded(name: str) -> str:
     """Drop what people and spreadsheets change unawares: case, spacing, `7` to `7.0`."""
     words = unicodedata.normalize("NFC", name).casefold().split()
-    return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(words))
+    return ZERO_FRACTION.sub("", " ".join(words))
 
 
 class NameIndex:

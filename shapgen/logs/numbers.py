@@ -29,7 +29,9 @@ def parse_numbers(table: Table, cells: NDArray[Any], gaps: Collection[str] = ())
         if not np.isinf(values).any():
             return Numbers(values, {})
     # Each distinct cell is read once. In a long file, pandas may have read some already.
-    cells = np.array([str(cell) if type(cell) is bool else cell for cell in cells.tolist()], object)
+    cells = np.array(
+        [str(cell) if isinstance(cell, int) else cell for cell in cells.tolist()], object
+    )
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     both = [as_number(cell) if isinstance(cell, str) else (cell, cell) for cell in distinct]
     point, comma = np.array(both, np.float64).T

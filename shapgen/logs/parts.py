@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shapgen.logs.cells import as_number, is_number, is_word
+from shapgen.logs.cells import as_number, is_number, is_value
 from shapgen.logs.header import Expected
 from shapgen.logs.numbers import Numbers, parse_numbers
 from shapgen.logs.options import LogOptions
 from shapgen.logs.rows import Drop
 from shapgen.logs.table import Origin, Table, open_table
-
-LOST_SAMPLES = (Drop.EMPTY, Drop.MISFIT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +23,15 @@ class Part:
     origin: Origin
     times: list[NDArray[Any]]
     """Each time column, as numbers or as text."""
-    row_numbers: NDArray[np.intp]
-    """A lost row leaves a hole here, so that files read side by side stay in step."""
     readings: dict[int, Numbers]
     labels: NDArray[Any] | None
-    dropped: int
+    dropped: dict[int, Drop]
     warnings: tuple[str, ...]
+
+    def row_numbers(self) -> NDArray[np.intp]:
+        """A lost row leaves a hole, so that files read side by side stay in step."""
+        lost = [line for line, drop in self.dropped.items() if drop in (Drop.EMPTY, Drop.MISFIT)]
+        return np.arange(len(self.origin.lines)) + np.searchsorted(lost, self.origin.lines)
 
 
 def open_log(path: Path, options: LogOptions) -> Table:
@@ -43,30 +44,27 @@ def read_part(table: Table, options: LogOptions, columns: Sequence[int]) -> Part
     times = [table.column(name, "`time`") for name in options.time]
     label = [] if options.sensor is None else [table.column(options.sensor, "`sensor`")]
     dated = [column for column in times if not _is_numeric(table, column)]
-    counted = [column for column in times if column not in dated]
-    cells = table.read([*dated, *label], [*counted, *columns])
-    for column in counted:
+    numeric = [column for column in times if column not in dated]
+    cells = table.read([*dated, *label], [*numeric, *columns])
+    for column in numeric:
         cells[column] = parse_numbers(table, cells[column]).values
     words = {gap.strip().casefold() for gap in options.missing if isinstance(gap, str)}
-    lines = table.origin.lines
-    lost = [line for line, drop in table.dropped.items() if drop in LOST_SAMPLES]
     return Part(
         origin=table.origin,
         times=[cells[column] for column in times],
-        row_numbers=np.arange(len(lines)) + np.searchsorted(lost, lines),
         readings={
             column: _screened(parse_numbers(table, cells[column], words), options)
             for column in columns
         },
         labels=cells[label[0]] if label else None,
-        dropped=sum(drop not in (Drop.BLANK, Drop.EMPTY) for drop in table.dropped.values()),
+        dropped=table.dropped,
         warnings=table.warnings,
     )
 
 
 def _is_numeric(table: Table, column: int) -> bool:
     cells = [row[column] for row in table.layout.sample]
-    return 2 * sum(map(is_number, cells)) > sum(bool(cell) and not is_word(cell) for cell in cells)
+    return 2 * sum(map(is_number, cells)) > sum(map(is_value, cells))
 
 
 def _screened(numbers: Numbers, options: LogOptions) -> Numbers:

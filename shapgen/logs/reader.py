@@ -11,6 +11,7 @@ from shapgen.logs import limits
 from shapgen.logs.log import Log
 from shapgen.logs.long import gather_long
 from shapgen.logs.options import LogOptions
+from shapgen.logs.rows import Drop
 from shapgen.logs.series import Gathered
 from shapgen.logs.wide import gather_wide
 
@@ -63,7 +64,7 @@ def _file_warnings(found: Gathered, options: LogOptions) -> Iterator[str]:
         yield from part.warnings
     yield from found.warnings
     rows = len(found.clock.slots)
-    if 4 * found.duplicates > rows:
+    if 10 * found.duplicates > rows:
         keys = "`time` and `period`" if options.sensor else "`time`, `period`, `sensor` and `value`"
         yield (
             f"{found.duplicates:,} of {counted(rows, 'row')} share a time with a later one, which "
@@ -89,7 +90,9 @@ def _sensor_warnings(found: Gathered, sensor: str, options: LogOptions) -> Itera
 def _summary(found: Gathered, readings: NDArray[np.float64]) -> str:
     parts = found.stack.parts
     rows, sensors = readings.shape
-    dropped = sum(part.dropped for part in parts) + int(np.count_nonzero(found.clock.slots < 0))
+    drops = [drop for part in parts for drop in part.dropped.values()]
+    dropped = sum(drop not in (Drop.BLANK, Drop.EMPTY) for drop in drops)
+    dropped += int(np.count_nonzero(found.clock.slots < 0))
     summary = (
         f"{counted(len(parts), 'file')}, {counted(rows, 'row')} of {counted(sensors, 'sensor')}, "
         f"{counted(int(np.count_nonzero(np.isnan(readings))), 'gap')}, "

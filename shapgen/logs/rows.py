@@ -43,29 +43,34 @@ class Rows:
     dropped: dict[int, Drop]
 
 
-def find_rows(lines: Lines, layout: Layout, may_be_cut: bool) -> Rows:
-    """Accept most lines by their count of cells, and look closely at the rest."""
+def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
+    """Accept most lines by their count of cells, and look closely at the rest.
+
+    With `whole`, a line that has the shape of a row is never taken for a footer.
+    """
     dropped = _preamble(lines, layout)
     repeats = _headings(lines, layout)
-    kept = np.ones(len(lines), bool)
-    kept[: layout.first_row] = False
-    starts = kept.copy()
-    end = layout.first_row
-    for line in map(int, _suspects(lines, layout, repeats)):
+    # In a table of one column, an empty line is an empty cell.
+    starts = (lines.lengths > 0) | (layout.fields == 1)
+    starts[: layout.first_row] = False
+    kept = starts.copy()
+    end = 0
+    for line in map(int, np.flatnonzero(starts & _suspects(lines, layout, repeats))):
         if line < end:
             continue
         cells, span = lines.record(line, layout.delimiter)
         drop = Drop.NOTE if lines[line] in repeats else _verdict(lines[line], cells, layout)
-        if drop is None:
-            end = line + span
-            starts[line + 1 : end] = False
-        else:
+        if drop:
             dropped[line] = drop
             starts[line] = False
+        elif span > 1:
+            end = line + span
+            kept[line:end], starts[line + 1 : end] = True, False
         if len(dropped) > limits.DROPPED_LINES:
             message = f"over {limits.DROPPED_LINES:,} lines are not rows, the limit. Remove them."
             raise file_error(lines.path, message, line + 1)
-    dropped |= _footer(lines, layout, np.flatnonzero(starts), may_be_cut)
+    if not whole:
+        dropped |= _footer(lines, layout, np.flatnonzero(starts))
     kept[list(dropped)] = False
     if not kept.any():
         raise file_error(lines.path, "the table has no rows.")
@@ -75,18 +80,14 @@ def find_rows(lines: Lines, layout: Layout, may_be_cut: bool) -> Rows:
 def _preamble(lines: Lines, layout: Layout) -> dict[int, Drop]:
     """Above the header anything is a note. Below it, a line may be a damaged first row."""
     header = layout.header
-    below = header.line + header.span if header else 0
     dropped = {}
     for line in range(layout.first_row):
-        cells, _ = lines.record(line, layout.delimiter)
-        if header and header.line <= line < below:
+        if header and header.line <= line < header.line + header.span:
             continue
-        if cells and not any(cells):
-            dropped[line] = (
-                Drop.BLANK if line < below else _verdict("", cells, layout) or Drop.BLANK
-            )
-        elif line < below or (cells and is_units(cells) and not any(map(is_value, cells))):
-            dropped[line] = Drop.NOTE
+        cells, _ = lines.record(line, layout.delimiter)
+        is_above = line < header.line if header else any(map(is_word, cells[:1]))
+        if is_above or (any(cells) and is_units(cells)):
+            dropped[line] = Drop.NOTE if any(cells) else Drop.BLANK
         else:
             dropped[line] = _verdict(lines[line], cells, layout) or Drop.MISFIT
     return dropped
@@ -101,8 +102,8 @@ def _headings(lines: Lines, layout: Layout) -> set[str]:
     return {text for text in texts if text and (layout.marks or re.search(r"[^\W\d]", text))}
 
 
-def _suspects(lines: Lines, layout: Layout, repeats: set[str]) -> NDArray[np.intp]:
-    suspect = lines.field_counts(layout.delimiter) != layout.fields
+def _suspects(lines: Lines, layout: Layout, repeats: set[str]) -> NDArray[np.bool_]:
+    suspect: NDArray[np.bool_] = lines.field_counts(layout.delimiter) != layout.fields
     first, last = lines.edges()
     suspect |= np.isin(first, list(b"#/%\n"))
     if layout.delimiter != " ":
@@ -110,7 +111,7 @@ def _suspects(lines: Lines, layout: Layout, repeats: set[str]) -> NDArray[np.int
         suspect |= np.isin(first, padding) & np.isin(last, padding)
     for prefix in {'""', *(text[:24] for text in repeats)}:
         suspect[lines.starting_with(prefix)] = True
-    return np.flatnonzero(suspect)
+    return suspect
 
 
 def _verdict(text: str, cells: list[str], layout: Layout) -> Drop | None:
@@ -126,9 +127,7 @@ def _verdict(text: str, cells: list[str], layout: Layout) -> Drop | None:
     return Drop.MISFIT if any(map(str.isdigit, text)) or len(cells) != 1 else Drop.NOTE
 
 
-def _footer(
-    lines: Lines, layout: Layout, starts: NDArray[np.intp], may_be_cut: bool
-) -> dict[int, Drop]:
+def _footer(lines: Lines, layout: Layout, starts: NDArray[np.intp]) -> dict[int, Drop]:
     """Find last lines that have the shape of a row and are not one."""
     dropped = {}
     rows = {line: lines.record(line, layout.delimiter) for line in starts[-FOOTER_LINES:].tolist()}
@@ -142,7 +141,7 @@ def _footer(
             dropped[line] = Drop.SUMMARY
         else:
             break
-    if may_be_cut and _is_cut(lines, layout, starts):
+    if _is_cut(lines, layout, starts):
         dropped.setdefault(len(lines) - 1, Drop.CUT)
     return dropped
 

@@ -6,12 +6,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from shapgen.errors import InputError, counted, quoted
+from shapgen.errors import InputError
 from shapgen.logs.dates import Seconds
 from shapgen.logs.options import LogOptions
 from shapgen.logs.parts import Part
+from shapgen.logs.review import review_times
 from shapgen.logs.table import Origin
-from shapgen.logs.times import as_text, parse_times
+from shapgen.logs.times import parse_times
 
 
 class Stack:
@@ -47,7 +48,7 @@ class Stack:
         ends: Counter[int] = Counter()
         numbers = []
         for part, own in zip(self.parts, sensors, strict=True):
-            numbers.append(part.row_numbers + max((ends[sensor] for sensor in own), default=0))
+            numbers.append(part.row_numbers() + max((ends[sensor] for sensor in own), default=0))
             for sensor in own:
                 ends[sensor] = numbers[-1][-1] + 1
         return np.concatenate(numbers).astype(np.float64)
@@ -55,33 +56,22 @@ class Stack:
     def times(self, options: LogOptions) -> tuple[Seconds, list[str]]:
         """Read every row's time, and warn of rows that have none."""
         # Files that write times alike are read as one, so that any can settle the date order.
-        alike: dict[tuple[str, ...], list[int]] = {}
+        alike: dict[str | int, list[int]] = {}
         for file, part in enumerate(self.parts):
-            alike.setdefault(tuple(column.dtype.kind for column in part.times), []).append(file)
-        times = np.empty(self.starts[-1])
+            kinds = "".join(column.dtype.kind for column in part.times)
+            # Plain numbers stay apart, as each file may count in its own unit.
+            alike.setdefault(file if kinds == "f" else kinds, []).append(file)
+        by_file: dict[int, Seconds] = {}
         for files in alike.values():
-            times[self.rows(files)] = self._parse(files, options)
-        pieces = zip(self.parts, np.split(times, self.starts[1:-1]), strict=True)
-        return times, [_untimed(part, own) for part, own in pieces if np.isnan(own).any()]
+            ends = np.cumsum([len(self.parts[file].origin.lines) for file in files])
+            by_file |= zip(files, np.split(self._parse(files, options), ends[:-1]), strict=True)
+        times = [by_file[file] for file in range(len(self.parts))]
+        return np.concatenate(times), review_times(self.parts, times)
 
     def _parse(self, files: list[int], options: LogOptions) -> Seconds:
         columns = zip(*(self.parts[file].times for file in files), strict=True)
         return parse_times(
-            [np.concatenate(pieces) for pieces in columns],
+            [np.concatenate(pieces) if len(pieces) > 1 else pieces[0] for pieces in columns],
             options,
             lambda row, message: self.error(self.rows(files)[row], message),
         )
-
-
-def _untimed(part: Part, times: Seconds) -> str:
-    """Word the warning for a file's rows with no time, or refuse the file if they are most."""
-    rows = np.flatnonzero(np.isnan(times)).tolist()
-    text = quoted(" ".join(as_text(column[rows[:1]])[0] for column in part.times)[:60])
-    if 2 * len(rows) > len(times):
-        raise part.origin.error(
-            rows[0],
-            f"{text} is not a time. Check `time` and `date_order`, or write times as numbers or "
-            "like 2024-01-31 23:59:00.",
-        )
-    count = counted(len(rows), "row")
-    return f"{part.origin.place(rows[0])}: dropped {count} with no readable time, from {text}."

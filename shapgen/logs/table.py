@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,18 +14,16 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, counted, printable, quoted, suggestion
 from shapgen.logs import limits
-from shapgen.logs.cells import is_word
+from shapgen.logs.cells import is_gap, is_number, is_value
 from shapgen.logs.header import Expected, trimmed
 from shapgen.logs.layout import Layout, find_layout
 from shapgen.logs.lines import Lines
 from shapgen.logs.names import NameIndex
 from shapgen.logs.options import FileOptions
-from shapgen.logs.rows import Drop, find_rows
+from shapgen.logs.rows import Drop, Rows, find_rows
 from shapgen.logs.text import CODE_PAGE, as_utf8, file_error, read_bytes
 from shapgen.logs.workbook import is_workbook, sheet_as_csv
 
-# The gaps that pandas is told of. Any other costs its column the slower reading by cell.
-COMMON_GAPS = ("", "NaN", "nan", "NA", "N/A", "null")
 COMPLAINTS = {
     Drop.MISFIT: "that did not fit the columns",
     Drop.SUMMARY: "of totals",
@@ -57,6 +55,8 @@ class Table:
     origin: Origin
     layout: Layout
     data: bytes
+    start: int
+    """Where in `data` the rows start."""
     dropped: dict[int, Drop]
     """By line, counted from 1."""
     decimal: str | None
@@ -101,11 +101,14 @@ class Table:
         if rows * len(wanted) > limits.CELLS:
             message = f"there are over {limits.CELLS:,} cells to read, the limit. Use fewer rows."
             raise file_error(self.origin.path, message)
-        gaps: Any = dict.fromkeys(guessed, COMMON_GAPS)
+        # pandas pays for each spelling of a gap in each column; parse_numbers knows the rest.
+        gaps: Any = dict.fromkeys(guessed, tuple({"", *filter(is_gap, self.layout.sampled_cells)}))
+        stream = io.BytesIO(self.data)
+        stream.seek(self.start)
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 frame = pd.read_csv(
-                    io.BytesIO(self.data),
+                    stream,
                     sep=r"\s+" if self.layout.delimiter == " " else self.layout.delimiter,
                     names=range(len(self.names)),
                     index_col=False,
@@ -135,33 +138,45 @@ def open_table(path: Path, options: FileOptions, expected: Expected) -> Table:
     delimiter: str | None = options.delimiter
     assumed = False
     if is_workbook(data):
-        data, delimiter = sheet_as_csv(path, data, options.sheet), ","
+        data, delimiter = sheet_as_csv(path, data, options), ","
     else:
         data, assumed = as_utf8(path, data, options.encoding)
     if not data or data.isspace():
         raise file_error(path, "the file is empty.")
     lines = Lines(path, data)
     layout = find_layout(lines, delimiter, expected)
-    rows = find_rows(lines, layout, may_be_cut=not expected.matrix)
+    rows = find_rows(lines, layout, whole=expected.matrix)
 
-    notes = []
+    notes = [*_dropped_notes(lines, rows), *_guess_notes(layout, options, expected)]
     if assumed:
         notes.append(f"not UTF-8, so read as {CODE_PAGE}. If names look wrong, set `encoding`.")
-    for drop, complaint in COMPLAINTS.items():
-        if found := [line for line, kind in rows.dropped.items() if kind is drop]:
-            notes.append(
-                f"dropped {counted(len(found), 'line')} {complaint}, from line {found[0] + 1}: "
-                f"{quoted(lines[found[0]][:60])}."
-            )
-    header = layout.header
-    replaced = header and expected.columns and tuple(trimmed(header.cells)) != expected.columns
-    if header and replaced and not any(map(is_word, header.cells)):
-        notes.append(f"took the numbers on line {header.line + 1} for a header, not for readings.")
+    data, start = lines.joined(rows.kept)
     return Table(
         origin=Origin(path, rows.starts + 1),
         layout=layout,
-        data=lines.joined(rows.kept),
+        data=data,
+        start=start,
         dropped={line + 1: drop for line, drop in rows.dropped.items()},
         decimal=options.decimal,
         warnings=tuple(f"{printable(path.name)}: {note}" for note in notes),
     )
+
+
+def _dropped_notes(lines: Lines, rows: Rows) -> Iterator[str]:
+    for drop, complaint in COMPLAINTS.items():
+        if found := [line for line, kind in rows.dropped.items() if kind is drop]:
+            yield (
+                f"dropped {counted(len(found), 'line')} {complaint}, from line {found[0] + 1}: "
+                f"{quoted(lines[found[0]][:60])}."
+            )
+
+
+def _guess_notes(layout: Layout, options: FileOptions, expected: Expected) -> Iterator[str]:
+    header = layout.header
+    replaced = header and expected.columns and tuple(trimmed(header.cells)) != expected.columns
+    if header and replaced and any(is_value(cell) for cell in header.cells):
+        yield f"took line {header.line + 1} for a header, though it holds numbers."
+    if layout.delimiter == ";" and not layout.marks and not options.decimal:
+        dotted = [cell for cell in layout.sampled_cells if "." in cell and is_number(cell)]
+        if dotted:
+            yield f"took the point in {quoted(min(dotted))} for decimal. If not, set `decimal`."

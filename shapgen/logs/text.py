@@ -10,6 +10,9 @@ from shapgen.errors import InputError, printable
 from shapgen.logs import limits
 
 CODE_PAGE = "cp1252"
+FROM_CODE_PAGE = {
+    0xDC00 + byte: bytes([byte]).decode(CODE_PAGE, "replace") for byte in range(128, 256)
+}
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -78,7 +81,8 @@ def as_utf8(path: Path, data: bytes, encoding: str | None = None) -> tuple[bytes
                 line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
                 message = f"this is not {printable(encoding)} text. Save the file as UTF-8."
                 raise file_error(path, message, line) from None
-            text, assumed = data.decode(CODE_PAGE, "replace"), True
+            # Byte by byte, since a file that was edited on two systems may be partly UTF-8.
+            text, assumed = data.decode(errors="surrogateescape").translate(FROM_CODE_PAGE), True
         data = text.replace("\ufeff", "").encode(errors="replace")
     # A logger that loses power leaves zeros at the end, and DOS left a control-Z.
     data = data.rstrip(b"\0\x1a")

@@ -21,7 +21,7 @@ COMPACT_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%
 def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Refusal) -> Seconds:
     """Read columns of numbers or of text as one time a row, with NaN where there is none."""
     if any(column.dtype == object for column in columns):
-        return parse_dates(_joined(columns), options.date_order, refuse)
+        return parse_dates(list(map(as_text, columns)), options.date_order, refuse)
     if len(columns) > 1:
         return _from_parts(columns, options, refuse)
     numbers: Seconds = columns[0]
@@ -50,13 +50,6 @@ def as_text(column: NDArray[Any]) -> NDArray[Any]:
     return np.array([f"{number:.15g}" for number in distinct], object)[codes]
 
 
-def _joined(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    texts = [as_text(column) for column in columns]
-    if len(texts) == 1:
-        return texts[0]
-    return np.fromiter(map(" ".join, zip(*texts, strict=True)), object, len(texts[0]))
-
-
 def _compact_dates(numbers: Seconds) -> Seconds | None:
     """Read numbers like 20240131 as dates, if nearly all of them are."""
     middle = _typical(numbers)
@@ -80,10 +73,12 @@ def _from_parts(columns: Sequence[Seconds], options: LogOptions, refuse: Refusal
     parts = np.column_stack(columns)
     known = ~np.isnan(parts).any(axis=1)
     if 3 <= len(columns) <= 6 and known.any():
-        seconds = parse_dates(_joined(columns), options.date_order or "ymd", refuse)
-        # Two-digit years wrap at 1969, which would put the sixties after the seventies.
-        if np.nanmax(columns[0]) < 100 and np.nanmin(columns[0]) > 31:
-            seconds = parse_dates(_joined([columns[0] + 1900, *columns[1:]]), "ymd", refuse)
+        year, *others = columns
+        # A two-digit year would wrap at 69, and put the sixties after the seventies.
+        if np.nanmin(year) > 31 and np.nanmax(year) < 100:
+            year = year + 1900
+        order = options.date_order or ("ymd" if np.nanmax(columns[2]) <= 31 else None)
+        seconds = parse_dates(list(map(as_text, (year, *others))), order, refuse)
         if np.isnan(seconds[known]).mean() <= 0.01:
             return seconds
     if options.period:

@@ -12,6 +12,7 @@ from pathlib import Path
 from shapgen.errors import InputError, listed, quoted, suggestion
 from shapgen.logs import limits
 from shapgen.logs.cells import is_value
+from shapgen.logs.options import FileOptions
 from shapgen.logs.text import file_error
 
 Rows = list[Sequence[object]]
@@ -22,10 +23,10 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def sheet_as_csv(path: Path, data: bytes, sheet: str | None) -> bytes:
+def sheet_as_csv(path: Path, data: bytes, options: FileOptions) -> bytes:
     """Convert the sheet that is named, or else the only one that holds a table."""
     try:
-        sheets = _load(path, data, sheet)
+        sheets = _load(path, data, options.sheet)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets a dozen kinds of error out of a damaged file.
@@ -37,7 +38,8 @@ def sheet_as_csv(path: Path, data: bytes, sheet: str | None) -> bytes:
     width = max(map(len, rows), default=0)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        [*map(_as_text, row), *[""] * (width - len(row))] for row in rows
+        [*(_as_text(cell, options.decimal or ".") for cell in row), *[""] * (width - len(row))]
+        for row in rows
     )
     return text.getvalue().encode(errors="replace")
 
@@ -85,16 +87,16 @@ def _holds_table(rows: Rows) -> bool:
     return sum(count > 1 for count in counts) > 1
 
 
-def _as_text(cell: object) -> str:
+def _as_text(cell: object, decimal: str = ".") -> str:
     match cell:
         case None:
             return ""
         case float():
             # A stored number has no thousands mark, so keep it from looking like `1.234`.
-            text = repr(cell)
-            return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
+            text = repr(cell).replace(".", decimal)
+            return f"{text}0" if text[-4:-3] == decimal and "e" not in text else text
         case timedelta():
-            return _as_text(cell.total_seconds())
+            return _as_text(cell.total_seconds(), decimal)
         case date() | time():
             return cell.isoformat()
         case _:

@@ -10,6 +10,7 @@ import numpy as np
 
 from shapgen.errors import InputError, counted
 from shapgen.limits import MOST_SENSORS_PER_ESTIMATE
+from shapgen.logs.header import Expected
 from shapgen.logs.options import FileOptions, LogOptions
 from shapgen.logs.reader import read_log
 from shapgen.starter.document import topology_text
@@ -37,10 +38,13 @@ def guess_topology(
     clusters: int | None = None,
 ) -> Guess:
     """Guess a topology to be saved in `folder`. `given` holds keys of reading that are known."""
+    if step is not None and not 0 < step < np.inf:
+        raise InputError("the step must be a number above 0.")
     files = list({path.resolve(): path for path in files}.values())
     file_keys = {key: given[key] for key in FileOptions.model_fields if key in given}
     named = [*given.get("time", ()), *(given[key] for key in ("sensor", "value") if key in given)]
-    survey = survey_logs(files, checked(FileOptions, file_keys, "source"), named)
+    expected = Expected(tuple(named), given.get("columns"))
+    survey = survey_logs(files, checked(FileOptions, file_keys, "source"), expected)
     keys, counters = guess_roles(survey, given)
     log = read_log(files, checked(LogOptions, keys, "source"), None)
 

@@ -17,7 +17,7 @@ from shapgen.logs.header import Expected
 from shapgen.logs.names import NameIndex, folded
 from shapgen.logs.numbers import parse_numbers
 from shapgen.logs.options import FileOptions
-from shapgen.logs.table import open_table
+from shapgen.logs.table import Table, open_table
 
 MOST_ROWS = 100_000
 MOST_COLUMNS = 40
@@ -78,10 +78,9 @@ class Survey:
         raise InputError(f"there is no column {quoted(name)}. {suggestion(name, self.names)}")
 
 
-def survey_logs(files: Sequence[Path], options: FileOptions, named: Sequence[str]) -> Survey:
-    """Sample the files. The columns in `named` are taken wherever they stand."""
-    expected = Expected(tuple(named), optional=True)
-    tables = [open_table(path, options, expected) for path in files]
+def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected) -> Survey:
+    """Sample the files. The columns that are expected are taken wherever they stand."""
+    tables = [_open(path, options, expected) for path in files]
     headers = [table.names for table in tables]
     commonest = Counter(headers).most_common(1)[0][0]
     others = [header for header in dict.fromkeys(headers) if header != commonest]
@@ -91,7 +90,7 @@ def survey_logs(files: Sequence[Path], options: FileOptions, named: Sequence[str
 
     positions = set(range(min(len(names), MOST_COLUMNS)))
     for index in map(NameIndex, (names, *respellings)):
-        positions.update(position for name in named for position in index.find(name))
+        positions.update(position for name in expected.names for position in index.find(name))
     rows = max(100, MOST_ROWS // len(tables))
     samples = [table.read(sorted(positions), most_rows=rows) for table in tables]
     columns = []
@@ -107,6 +106,14 @@ def survey_logs(files: Sequence[Path], options: FileOptions, named: Sequence[str
         )
     file_of_row = np.repeat(range(len(tables)), [len(sample[0]) for sample in samples])
     return Survey(columns, file_of_row, names, any(commonest), others, respellings)
+
+
+def _open(path: Path, options: FileOptions, expected: Expected) -> Table:
+    # A reading of the file that finds a header beats any that does without.
+    try:
+        return open_table(path, options, expected)
+    except InputError:
+        return open_table(path, options, replace(expected, optional=True))
 
 
 def _is_respelling(header: tuple[str, ...], usual: tuple[str, ...]) -> bool:

@@ -66,15 +66,19 @@ def _date_parts(columns: list[Column]) -> list[Column]:
 
 def _counts_time(column: Column, files: Groups) -> bool:
     """Whether a column rises as a clock or a counter does, and not as a meter's total."""
-    steps = steps_within(column.numbers, files)
-    if not len(steps) or np.mean(steps >= 0) < 0.9 or not (steps > 0).any():
+    if np.isnan(column.numbers).mean() > 0.1:
         return False
-    is_epoch = np.nanmedian(column.numbers) > 1e9
-    is_counter = column.is_whole and np.mean(steps[steps > 0] == 1) > 0.9
+    # Epoch numbers need not be sorted, but unlike serial numbers they change within a file.
+    if any(1e9 < np.nanmedian(column.numbers) / 1000**power < 2.5e9 for power in range(4)):
+        return bool(column.codes.max() > files.max())
+    steps = steps_within(column.numbers, files)
+    ups, downs = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     # A slow reading also moves by ones, but down as often as up.
-    rises = np.sum(steps > 0) > 1.2 * np.sum(steps < 0) and np.sum(steps > 0) > len(steps) / 100
-    leads = column.position == 0 and np.mean(steps > 0) > 0.99
-    return bool(rises and (is_epoch or is_counter or leads or COUNT_NAME.match(column.name)))
+    if downs > len(steps) / 10 or ups <= max(1.2 * downs, len(steps) / 100):
+        return False
+    is_counter = column.is_whole and np.count_nonzero(steps == 1) > 0.9 * ups
+    leads = column.position == 0 and ups > 0.99 * len(steps)
+    return bool(is_counter or leads or COUNT_NAME.match(column.name))
 
 
 def steps_within(values: Seconds, groups: Groups) -> Seconds:
