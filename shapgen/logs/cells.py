@@ -67,9 +67,14 @@ def is_gap(text: str) -> bool:
     return text.strip().casefold() in GAPS
 
 
+def is_quantity(text: str) -> bool:
+    """Whether the cell is a number or a fraction."""
+    return is_number(text) or bool(FRACTION.fullmatch(text))
+
+
 def is_value(text: str) -> bool:
-    """Whether the cell looks like a number, a fraction, a date or a time."""
-    return is_number(text) or bool(STAMP.fullmatch(text) or FRACTION.fullmatch(text))
+    """Whether the cell looks like a quantity, a date or a time."""
+    return is_quantity(text) or bool(STAMP.fullmatch(text))
 
 
 def is_word(text: str) -> bool:

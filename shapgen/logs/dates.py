@@ -37,6 +37,7 @@ TIDYING = [
         (rf"{WEEKDAY}|(?<=:\d\d) ?(?:UTC|GMT)$|(?:UTC|GMT)(?=[-+])", ""),
         (r"(?<=:\d\d),(?=\d)", "."),
         (r",? +", " "),
+        (rf"^({MONTH} \d\d?) ([\d:]{{8}}) (\d{{4}})$", r"\1 \3 \2"),  # C's ctime.
         (r"T00:00:00 (?=\d)", " "),  # A spreadsheet's date, before a column of times.
     )
 ]

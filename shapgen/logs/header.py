@@ -1,14 +1,14 @@
 """Which of a file's first lines names the columns, among titles, notes and units."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from statistics import median_high
 
 from shapgen.errors import counted
-from shapgen.logs.cells import is_gap, is_value, is_word
+from shapgen.logs.cells import is_gap, is_quantity, is_value, is_word
 from shapgen.logs.names import folded
 from shapgen.logs.text import file_error
 
@@ -77,19 +77,19 @@ class Body:
         return median_high(len(trimmed(row.cells)) for row in self.rows)
 
     @cached_property
-    def valued(self) -> list[int]:
-        """The columns of numbers or times. Only there does a word show a heading."""
+    def valued(self) -> dict[int, Callable[[str], bool]]:
+        """The columns of numbers or times, each with the test that its cells pass."""
         columns = zip(*(row.cells[:JUDGED_COLUMNS] for row in self.rows), strict=True)
-        return [
-            column
+        return {
+            column: is_quantity if 2 * sum(map(is_quantity, cells)) > values else is_value
             for column, cells in enumerate(columns)
-            if 0 < sum(map(is_value, cells)) >= sum(map(is_word, cells))
-        ]
+            if 0 < (values := sum(map(is_value, cells))) >= sum(map(is_word, cells))
+        }
 
-    def judged(self, row: Row) -> list[str]:
-        """What a row has in the valued columns, other than gaps."""
-        cells = (row.cells[column] for column in self.valued if column < len(row.cells))
-        return [cell for cell in cells if not is_gap(cell)]
+    def agreement(self, row: Row) -> list[bool]:
+        """Whether each cell of a row looks like its column, for those that can tell."""
+        cells = enumerate(row.cells[:JUDGED_COLUMNS])
+        return [self.valued[n](cell) for n, cell in cells if n in self.valued and not is_gap(cell)]
 
     def fits(self, row: Row) -> bool:
         """Whether a row is as wide as the table."""
@@ -97,9 +97,9 @@ class Body:
 
     def is_clean(self, row: Row) -> bool:
         """Whether a row is data beyond doubt, or else a header of numbers."""
-        cells = self.judged(row)
+        agreement = self.agreement(row)
         is_note = row.commented or len(trimmed(row.cells)) == 1 < len(self.valued)
-        return self.fits(row) and not is_note and bool(cells) and all(map(is_value, cells))
+        return self.fits(row) and not is_note and bool(agreement) and all(agreement)
 
 
 def find_header(
@@ -117,7 +117,13 @@ def find_header(
     header = _best_heading([row for row in above if body.fits(row)], body, expected)
     # A padded title or a comment does not outrank sensors that are named by numbers.
     weak = header is None or header.commented or len(trimmed(header.cells)) < body.used
-    if clean and weak and _is_numeric_header(clean, body, expected, alone=header is None):
+    if (
+        clean
+        and weak
+        and (
+            (expected.matrix and header is None) or _is_numeric_header(clean, body, expected, above)
+        )
+    ):
         return clean, clean.line + clean.span
     if header is None and not expected.columns:
         _check_headerless(path, above, body, expected)
@@ -137,16 +143,16 @@ def _best_heading(rows: list[Row], body: Body, expected: Expected) -> Row | None
     def merit(row: Row) -> tuple[int, ...]:
         return (
             hits(row),
-            all(column < len(row.cells) and row.cells[column] for column in body.valued[1:]),
+            all(column < len(row.cells) and row.cells[column] for column in list(body.valued)[1:]),
             not row.commented,
-            not any(map(is_value, body.judged(row))),
+            not any(body.agreement(row)),
             not is_units(row.cells),
             len(set(row.cells[: body.used]) - {""}),
             row.line,
         )
 
     # `time,1,2` is a heading, while `1,ERR,2` is a row with a fault unless there is no other.
-    headings = [row for row in rows if any(map(is_word, body.judged(row)[:1])) or hits(row)]
+    headings = [row for row in rows if body.agreement(row)[:1] == [False] or hits(row)]
     if not (headings or expected.columns or expected.optional):
         headings = [row for row in rows if any(map(is_word, row.cells))]
     return max(headings, key=merit, default=None)
@@ -163,24 +169,27 @@ def _with_corner(row: Row, body: Body) -> Row:
     return replace(row, cells=["", *row.cells]) if lacks_corner and is_named else row
 
 
-def _is_numeric_header(row: Row, body: Body, expected: Expected, alone: bool) -> bool:
+def _is_numeric_header(row: Row, body: Body, expected: Expected, above: list[Row]) -> bool:
     """Tell sensors named by whole numbers from a first row of readings."""
     names = trimmed(row.cells)
-    if (expected.matrix and alone) or tuple(names) == expected.columns:
+    if tuple(names) == expected.columns:
         return True
     numbers = names if names[0] else names[1:]
     if not all(name.isdecimal() and len(name) < 20 for name in numbers):
         return False
     if len(set(numbers)) < len(numbers):
         return False
-    # Whole numbers stand out above rows that all have fractions.
-    others = [other.cells[:JUDGED_COLUMNS] for other in body.rows if other.line > row.line]
-    stands_out = bool(others) and all(re.search(r"[.,]\d", " ".join(cells)) for cells in others)
-    whole = list(map(int, numbers))
-    if expected.columns:
-        return stands_out and len(whole) > 1 and whole == sorted(whole)
-    counts_up = whole[0] < 2 < len(whole) and whole == list(range(whole[0], whole[0] + len(whole)))
-    return (stands_out and len(whole) > 1) or counts_up
+    # Whole numbers stand out above rows that have fractions.
+    others = (
+        " ".join(other.cells[:JUDGED_COLUMNS]) for other in body.rows if other.line > row.line
+    )
+    has_fraction = [bool(re.search(r"[.,]\d", text)) for text in others]
+    rises = len(numbers) > 1 and numbers == sorted(numbers, key=int)
+    if expected.columns:  # The file may well have no header, so it takes more to show one.
+        return rises and len(has_fraction) > 2 and all(has_fraction)
+    # Under a line of words, `20,55` is more likely a reading with a decimal comma.
+    is_first = all(other.commented for other in above)
+    return (rises and is_first) or (len(numbers) > 1 and 2 * sum(has_fraction) > len(has_fraction))
 
 
 def _check_headerless(path: Path, above: list[Row], body: Body, expected: Expected) -> None:

@@ -44,12 +44,12 @@ def _stamp(part: Part, row: int) -> str:
 
 def _untimed(part: Part, rows: list[int]) -> str:
     """Word the warning for a file's rows with no time, or refuse the file if they are most."""
-    text = quoted(_stamp(part, rows[0])[:60])
+    stamp = _stamp(part, rows[0]).strip()[:60]
     if 2 * len(rows) > len(part.origin.lines):
         raise part.origin.error(
             rows[0],
-            f"{text} is not a time. Check `time` and `date_order`, or write times as numbers or "
-            "like 2024-01-31 23:59:00.",
+            f"{quoted(stamp) if stamp else 'this'} is not a time. Check `time` and `date_order`, "
+            "or write times as numbers or like 2024-01-31 23:59:00.",
         )
-    count = counted(len(rows), "row")
-    return f"{part.origin.place(rows[0])}: dropped {count} with no readable time, from {text}."
+    count, example = counted(len(rows), "row"), f", from {quoted(stamp)}" if stamp else ""
+    return f"{part.origin.place(rows[0])}: dropped {count} with no readable time{example}."

@@ -1,6 +1,7 @@
 """Which lines are rows of the table. No choice here depends on the columns to be read."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -12,9 +13,11 @@ from shapgen.logs.cells import is_value, is_word
 from shapgen.logs.header import is_units, trimmed
 from shapgen.logs.layout import COMMENT, Layout
 from shapgen.logs.lines import Lines
+from shapgen.logs.names import folded
 from shapgen.logs.text import file_error
 
 FOOTER_LINES = 20
+RARE_LINES = 1000
 SUMMARY = re.compile(
     r"(?:(?:grand )?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count"
     r"|st\.?d\.? ?(?:dev|ev)?|summe|gesamt|mittelwert|moyenne|somme|totale?|media):?",
@@ -59,7 +62,8 @@ def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
         if line < end:
             continue
         cells, span = lines.record(line, layout.delimiter)
-        drop = Drop.NOTE if lines[line] in repeats else _verdict(lines[line], cells, layout)
+        is_repeat = lines[line] in repeats or _is_header_again(lines, line, cells, layout)
+        drop = Drop.NOTE if is_repeat else _verdict(lines[line], cells, layout)
         if drop:
             dropped[line] = drop
             starts[line] = False
@@ -102,10 +106,26 @@ def _headings(lines: Lines, layout: Layout) -> set[str]:
     return {text for text in texts if text and (layout.marks or re.search(r"[^\W\d]", text))}
 
 
+def _is_header_again(lines: Lines, line: int, cells: list[str], layout: Layout) -> bool:
+    """Accept a header that is only respelt, and refuse one that changes the columns."""
+    if layout.header is None or len(cells) < 2 or not is_word(cells[0]):
+        return False
+    first, again = (list(map(folded, trimmed(row))) for row in (layout.header.cells, cells))
+    new = set(again) - set(first)
+    if again != first and 2 * len(new) < len(set(again)) and all(map(is_word, new)):
+        message = "a second header changes the columns. Split the file at this line."
+        raise file_error(lines.path, message, line + 1)
+    return again == first
+
+
 def _suspects(lines: Lines, layout: Layout, repeats: set[str]) -> NDArray[np.bool_]:
     suspect: NDArray[np.bool_] = lines.field_counts(layout.delimiter) != layout.fields
     first, last = lines.edges()
     suspect |= np.isin(first, list(b"#/%\n"))
+    # A line that starts with a letter may be another header, unless many lines do.
+    is_letter = first >= ord("A")
+    if np.count_nonzero(is_letter) <= RARE_LINES:
+        suspect |= is_letter
     if layout.delimiter != " ":
         padding = list(f" {layout.delimiter}".encode())
         suspect |= np.isin(first, padding) & np.isin(last, padding)
@@ -130,26 +150,25 @@ def _verdict(text: str, cells: list[str], layout: Layout) -> Drop | None:
 def _footer(lines: Lines, layout: Layout, starts: NDArray[np.intp]) -> dict[int, Drop]:
     """Find last lines that have the shape of a row and are not one."""
     dropped = {}
-    rows = {line: lines.record(line, layout.delimiter) for line in starts[-FOOTER_LINES:].tolist()}
-    for line, (cells, span) in reversed(rows.items()):
-        filled = [cell for cell in cells if cell]
-        if span > 1 or not filled:
+    tail = {line: lines.record(line, layout.delimiter) for line in starts[-FOOTER_LINES:].tolist()}
+    # A word that keeps coming is a sensor's name or its fault, and no footer's label.
+    earlier = layout.sample[: len(layout.sample) // 2]
+    seen = Counter(
+        cell for row in (*earlier, *(cells for cells, _ in tail.values())) for cell in row[:3]
+    )
+    for line, (cells, span) in reversed(tail.items()):
+        column, label = next(((n, cell) for n, cell in enumerate(cells) if cell), (0, ""))
+        if span > 1 or len(layout.names) == 1 or not is_word(label) or seen[label] > 1:
             break
-        if len(filled) == 1 < len(layout.names) and cells[0] and is_word(cells[0]):
+        if column == 0 and not any(cells[1:]):
             dropped[line] = Drop.NOTE
-        elif SUMMARY.fullmatch(filled[0]) and _is_new(lines, layout, starts, filled[0]):
+        elif SUMMARY.fullmatch(label) or (column == 0 and any(is_value(row[0]) for row in earlier)):
             dropped[line] = Drop.SUMMARY
         else:
             break
     if _is_cut(lines, layout, starts):
         dropped.setdefault(len(lines) - 1, Drop.CUT)
     return dropped
-
-
-def _is_new(lines: Lines, layout: Layout, starts: NDArray[np.intp], label: str) -> bool:
-    """Tell the label of a total from a sensor that happens to be named `max`."""
-    earlier = starts[: max(1, min(200, len(starts) // 2))].tolist()
-    return not any(label in lines.record(line, layout.delimiter)[0] for line in earlier)
 
 
 def _is_cut(lines: Lines, layout: Layout, starts: NDArray[np.intp]) -> bool:

@@ -12,7 +12,7 @@ from shapgen.logs.options import LogOptions
 from shapgen.logs.parts import Part
 from shapgen.logs.review import review_times
 from shapgen.logs.table import Origin
-from shapgen.logs.times import parse_times
+from shapgen.logs.times import number_labels, parse_times
 
 
 class Stack:
@@ -62,16 +62,24 @@ class Stack:
             # Plain numbers stay apart, as each file may count in its own unit.
             alike.setdefault(file if kinds == "f" else kinds, []).append(file)
         by_file: dict[int, Seconds] = {}
+        warnings: list[str] = []
         for files in alike.values():
             ends = np.cumsum([len(self.parts[file].origin.lines) for file in files])
-            by_file |= zip(files, np.split(self._parse(files, options), ends[:-1]), strict=True)
+            together, doubts = self._parse(files, options, all_alike=len(alike) == 1)
+            by_file |= zip(files, np.split(together, ends[:-1]), strict=True)
+            warnings += doubts
         times = [by_file[file] for file in range(len(self.parts))]
-        return np.concatenate(times), review_times(self.parts, times)
+        return np.concatenate(times), warnings + review_times(self.parts, times)
 
-    def _parse(self, files: list[int], options: LogOptions) -> Seconds:
-        columns = zip(*(self.parts[file].times for file in files), strict=True)
-        return parse_times(
-            [np.concatenate(pieces) if len(pieces) > 1 else pieces[0] for pieces in columns],
-            options,
-            lambda row, message: self.error(self.rows(files)[row], message),
+    def _parse(
+        self, files: list[int], options: LogOptions, all_alike: bool
+    ) -> tuple[Seconds, list[str]]:
+        by_column = zip(*(self.parts[file].times for file in files), strict=True)
+        columns = [np.concatenate(pieces) if pieces[1:] else pieces[0] for pieces in by_column]
+        times = parse_times(
+            columns, options, lambda row, message: self.error(self.rows(files)[row], message)
         )
+        if options.period or options.date_order or not all_alike or np.isnan(times).mean() <= 0.5:
+            return times, []
+        doubt = "the times are neither dates nor numbers, so their order is that of the rows."
+        return number_labels(columns), [f"{self.place(int(np.isnan(times).argmax()))}: {doubt}"]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, counted, printable, quoted, suggestion
 from shapgen.logs import limits
-from shapgen.logs.cells import is_gap, is_number, is_value
+from shapgen.logs.cells import is_gap, is_number
 from shapgen.logs.header import Expected, trimmed
 from shapgen.logs.layout import Layout, find_layout
 from shapgen.logs.lines import Lines
@@ -26,7 +26,7 @@ from shapgen.logs.workbook import is_workbook, sheet_as_csv
 
 COMPLAINTS = {
     Drop.MISFIT: "that did not fit the columns",
-    Drop.SUMMARY: "of totals",
+    Drop.SUMMARY: "that seemed a footer",
     Drop.CUT: "that seemed cut short",
 }
 
@@ -172,10 +172,14 @@ def _dropped_notes(lines: Lines, rows: Rows) -> Iterator[str]:
 
 
 def _guess_notes(layout: Layout, options: FileOptions, expected: Expected) -> Iterator[str]:
-    header = layout.header
-    replaced = header and expected.columns and tuple(trimmed(header.cells)) != expected.columns
-    if header and replaced and any(is_value(cell) for cell in header.cells):
-        yield f"took line {header.line + 1} for a header, though it holds numbers."
+    if header := layout.header:
+        names = tuple(trimmed(header.cells))
+        if expected.columns:
+            is_doubtful = names != expected.columns and any(map(is_number, names))
+        else:
+            is_doubtful = not layout.marks and all(map(is_number, names)) and names[0] != "1"
+        if is_doubtful:
+            yield f"took line {header.line + 1} for the header, though it holds numbers."
     if layout.delimiter == ";" and not layout.marks and not options.decimal:
         dotted = [cell for cell in layout.sampled_cells if "." in cell and is_number(cell)]
         if dotted:

@@ -1,5 +1,6 @@
 """Time columns as one number a row."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from shapgen.logs.options import LogOptions, TimeUnit
 SECONDS_PER: dict[TimeUnit, float] = {"days": 86400, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # In a finer unit, an epoch number below its bound would lie before 1973.
 EPOCH_BOUNDS: dict[TimeUnit, float] = {"s": 1e11, "ms": 1e14, "us": 1e17, "ns": np.inf}
+LATEST = 1e19
 SPREADSHEET_DAYS = (25569, 73051)  # 1970 to 2100
 COMPACT_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
@@ -24,7 +26,7 @@ def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Re
         return parse_dates(list(map(as_text, columns)), options.date_order, refuse)
     if len(columns) > 1:
         return _from_parts(columns, options, refuse)
-    numbers: Seconds = columns[0]
+    numbers: Seconds = np.where(np.abs(columns[0]) < LATEST, columns[0], np.nan)
     if np.isnan(numbers).all():
         return numbers
     if options.time_unit:
@@ -42,12 +44,21 @@ def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Re
     return numbers * SECONDS_PER[unit]
 
 
+def number_labels(columns: Sequence[NDArray[Any]]) -> Seconds:
+    """Number the distinct texts in order of appearance, for times that are only labels."""
+    labels = [" ".join(cells).strip() or None for cells in zip(*map(as_text, columns), strict=True)]
+    codes, _ = pd.factorize(np.array(labels, object))
+    return np.where(codes < 0, np.nan, codes)
+
+
 def as_text(column: NDArray[Any]) -> NDArray[Any]:
     """Give a column of numbers back as text."""
     if column.dtype == object:
         return column
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    return np.array([f"{number:.15g}" for number in distinct], object)[codes]
+    return np.array(
+        ["" if math.isnan(number) else f"{number:.15g}" for number in distinct], object
+    )[codes]
 
 
 def _compact_dates(numbers: Seconds) -> Seconds | None:
@@ -63,6 +74,16 @@ def _compact_dates(numbers: Seconds) -> Seconds | None:
     return seconds if np.isnan(seconds[~np.isnan(numbers)]).mean() <= 0.01 else None
 
 
+def _compact_clock(numbers: Seconds) -> Seconds | None:
+    """Read hh, hhmm or hhmmss, whose leading zeros are gone, if they all are times of day."""
+    latest = np.nanmax(numbers)
+    hhmmss = numbers * (10_000 if latest <= 24 else 100 if latest <= 2400 else 1)
+    hours, minutes, seconds = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
+    if (hours > 24).any() or (minutes > 59).any() or (seconds >= 60).any():
+        return None
+    return hours * 3600 + minutes * 60 + seconds
+
+
 def _typical(numbers: Seconds) -> float:
     known = numbers[~np.isnan(numbers)]
     return float(np.quantile(known[:: len(known) // 1000 + 1], 0.5, method="lower"))
@@ -72,6 +93,10 @@ def _from_parts(columns: Sequence[Seconds], options: LogOptions, refuse: Refusal
     """Read year, month, day and so on; other numbers can only be put in order."""
     parts = np.column_stack(columns)
     known = ~np.isnan(parts).any(axis=1)
+    if len(columns) == 2 and known.any():
+        days, clock = _compact_dates(columns[0]), _compact_clock(columns[1])
+        if days is not None and clock is not None:
+            return days + clock
     if 3 <= len(columns) <= 6 and known.any():
         year, *others = columns
         # A two-digit year would wrap at 69, and put the sixties after the seventies.

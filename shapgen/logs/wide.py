@@ -82,4 +82,5 @@ def _place_sensors(table: Table, options: LogOptions, known: NameIndex) -> dict[
 
 def _is_numeric(series: Series) -> bool:
     """A failing sensor repeats a word or two, while a column of notes has few numbers."""
-    return int(np.count_nonzero(~np.isnan(series.values))) > len(set(series.words.values()))
+    numbers = int(np.count_nonzero(~np.isnan(series.values)))
+    return numbers >= max(1, len(set(series.words.values())))

@@ -52,6 +52,7 @@ def test_bad_covariance(save, text, message):
         "P;x;y\n1/8;NA;min\n3 / 8;NA;max\n0,5;none;min\n",
         "x,y,p\n1,01,.125\n1.0,1,.375\n2, 01,.5",
         "Weather\n,x,y,p\n0,a,é,0.125\n1,a,E,0.375\n2,A,e\u0301,0.5\n",
+        "x,y,p\nx,y,0.125\nx,p,0.375\ny,y,0.5\n",
         "x y p\nsun m 0.125\nsun s 0.375\ntotal m 0.5\n",
     ],
 )

@@ -33,6 +33,9 @@ SPELLINGS = [
     "%Y-%m-%dT00:00:00;%H:%M:%S",
     "%Y-%m-%d;%H",
     "%Y%m%d;%H:%M",
+    "%Y%m%d;%H%M",
+    "%Y%m%d;%H%M%S",
+    "%a %b %d %H:%M:%S %Y",
     "%Y;%m;%d;%H",
     "%y;%m;%d;%H;%M",
     "%d;%m;%Y;%H",
@@ -97,7 +100,7 @@ def test_one_file_settles_the_date_order_of_another(read):
     [
         (["13/01/2024", "01/14/2024"], {}, "`date_order`"),
         (["23:59:00", "00:01:00"], {}, "line 3.*midnight"),
-        (["dawn", "noon"], {}, '"dawn" is not a time'),
+        (["dawn", "noon"], {"period": 60}, '"dawn" is not a time'),
         (["01/13/2024", "01/14/2024"], {"date_order": "dmy"}, "not a time"),
     ],
 )
@@ -110,7 +113,8 @@ def test_refusals(read, times, keys, message):
 def test_a_row_with_no_time_is_dropped_and_warned_of(read, stamp):
     log = read(f"t,a\n2024-01-01 10:00,1\n{stamp},2\n2024-01-01 10:01,3\n", time="t")
     assert log.readings.tolist() == [[1], [3]]
-    assert f'line 3: dropped 1 row with no readable time, from "{stamp}"' in log.warnings[0]
+    assert "line 3: dropped 1 row with no readable time" in log.warnings[0]
+    assert stamp in log.warnings[0]
     assert "1 dropped line" in log.summary
 
 
@@ -130,6 +134,12 @@ def test_times_half_way_between_slots_all_go_up(read):
 def test_without_a_period_a_long_step_is_a_skip(read):
     log = read("t,a\n2024-01-01,1\n2024-02-01,2\n2024-03-01,3\n2024-05-01,4\n", time="t")
     assert log.follows.tolist() == [False, True, True, False]
+
+
+def test_times_may_be_labels(read):
+    log = read({"1.csv": "t,a\nnoon,1\ndusk,2\n", "2.csv": "t,b\ndusk,4\nnoon,3\n"}, time="t")
+    assert log.readings.tolist() == [[1, 3], [2, 4]]
+    assert "neither dates nor numbers" in log.warnings[0]
 
 
 def test_two_digit_years_run_through_the_sixties(read):
