@@ -110,20 +110,15 @@ def find_header(
     clean = None
     for line in head:
         row = _with_corner(line, body) if expected.matrix else line
-        if body.is_clean(row):
+        if body.is_clean(row) and not _count_names(row, expected.names):
             clean = row
             break
         above.append(row)
     header = _best_heading([row for row in above if body.fits(row)], body, expected)
     # A padded title or a comment does not outrank sensors that are named by numbers.
-    weak = header is None or header.commented or len(trimmed(header.cells)) < body.used
-    if (
-        clean
-        and weak
-        and (
-            (expected.matrix and header is None) or _is_numeric_header(clean, body, expected, above)
-        )
-    ):
+    is_weak = header is None or header.commented or len(trimmed(header.cells)) < body.used
+    is_forced = header is None and expected.matrix
+    if clean and (is_forced or (is_weak and _is_numeric_header(clean, body, expected, above))):
         return clean, clean.line + clean.span
     if header is None and not expected.columns:
         _check_headerless(path, above, body, expected)
@@ -134,15 +129,19 @@ def find_header(
     return header, clean.line if clean else max((row.line + row.span for row in above), default=0)
 
 
-def _best_heading(rows: list[Row], body: Body, expected: Expected) -> Row | None:
-    wanted = set(map(folded, expected.columns or expected.names))
+def _count_names(row: Row, names: Sequence[str]) -> int:
+    """How many of these names are among a row's words."""
+    words = {folded(cell) for cell in row.cells if is_word(cell)} if names else set()
+    return len(words.intersection(map(folded, names)))
 
-    def hits(row: Row) -> int:
-        return len(wanted.intersection(map(folded, filter(is_word, row.cells)))) if wanted else 0
+
+def _best_heading(rows: list[Row], body: Body, expected: Expected) -> Row | None:
+    names = expected.columns or expected.names
 
     def merit(row: Row) -> tuple[int, ...]:
+        """Most telling first: known names, no holes, no comment, no data, no units, variety."""
         return (
-            hits(row),
+            _count_names(row, names),
             all(column < len(row.cells) and row.cells[column] for column in list(body.valued)[1:]),
             not row.commented,
             not any(body.agreement(row)),
@@ -152,7 +151,9 @@ def _best_heading(rows: list[Row], body: Body, expected: Expected) -> Row | None
         )
 
     # `time,1,2` is a heading, while `1,ERR,2` is a row with a fault unless there is no other.
-    headings = [row for row in rows if body.agreement(row)[:1] == [False] or hits(row)]
+    headings = [
+        row for row in rows if body.agreement(row)[:1] == [False] or _count_names(row, names)
+    ]
     if not (headings or expected.columns or expected.optional):
         headings = [row for row in rows if any(map(is_word, row.cells))]
     return max(headings, key=merit, default=None)

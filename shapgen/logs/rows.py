@@ -1,7 +1,6 @@
 """Which lines are rows of the table. No choice here depends on the columns to be read."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -30,9 +29,9 @@ class Drop(Enum):
 
     BLANK = auto()
     EMPTY = auto()  # A row with nothing in its cells.
-    NOTE = auto()  # A title, a comment, units, a repeated header or a footer.
-    SUMMARY = auto()
-    MISFIT = auto()
+    NOTE = auto()  # A title, a comment, units, a repeated header or closing words.
+    FOOTER = auto()  # Totals or the like, in the shape of a row.
+    MISFIT = auto()  # Too few cells, or too many.
     CUT = auto()
 
 
@@ -151,19 +150,18 @@ def _footer(lines: Lines, layout: Layout, starts: NDArray[np.intp]) -> dict[int,
     """Find last lines that have the shape of a row and are not one."""
     dropped = {}
     tail = {line: lines.record(line, layout.delimiter) for line in starts[-FOOTER_LINES:].tolist()}
-    # A word that keeps coming is a sensor's name or its fault, and no footer's label.
     earlier = layout.sample[: len(layout.sample) // 2]
-    seen = Counter(
-        cell for row in (*earlier, *(cells for cells, _ in tail.values())) for cell in row[:3]
-    )
+    nearby = [*earlier, *(cells for cells, _ in tail.values())]
     for line, (cells, span) in reversed(tail.items()):
         column, label = next(((n, cell) for n, cell in enumerate(cells) if cell), (0, ""))
-        if span > 1 or len(layout.names) == 1 or not is_word(label) or seen[label] > 1:
+        # A word that keeps coming is a sensor's name or its fault, and no footer's label.
+        is_label = is_word(label) and sum(label in row for row in nearby) == 1
+        if span > 1 or len(layout.names) == 1 or not is_label:
             break
         if column == 0 and not any(cells[1:]):
             dropped[line] = Drop.NOTE
         elif SUMMARY.fullmatch(label) or (column == 0 and any(is_value(row[0]) for row in earlier)):
-            dropped[line] = Drop.SUMMARY
+            dropped[line] = Drop.FOOTER
         else:
             break
     if _is_cut(lines, layout, starts):

@@ -26,7 +26,7 @@ from shapgen.logs.workbook import is_workbook, sheet_as_csv
 
 COMPLAINTS = {
     Drop.MISFIT: "that did not fit the columns",
-    Drop.SUMMARY: "that seemed a footer",
+    Drop.FOOTER: "that seemed a footer",
     Drop.CUT: "that seemed cut short",
 }
 

@@ -21,6 +21,7 @@ from shapgen.starter.timing import (
 )
 
 SENSOR_NAME = re.compile(r"sensor|node|mote|station|device|channel|(?<![a-z])(id|sta|name|mac)$")
+CALENDAR_NAME = re.compile(r"year|month|week(day)?|day|hour|minute|second", re.IGNORECASE)
 VALUE_NAMES = ("value", "val", "reading")
 
 
@@ -29,6 +30,7 @@ def guess_roles(survey: Survey, given: dict[str, Any]) -> tuple[dict[str, Any], 
     known = LogOptions.model_construct(**given)
     candidates = time_candidates(survey)
     clocks = {column for columns in candidates for column in columns}
+    clocks.update(column for column in survey.columns if CALENDAR_NAME.fullmatch(column.name))
     if "time" in given:
         candidates = [[survey.column(name) for name in given["time"]]]
         clocks.update(candidates[0])
@@ -75,11 +77,10 @@ def _guess_sensor(
     labels.sort(key=lambda column: int(column.codes.max()))
     for column in labels:
         # `sensor_1` beside `sensor_2` holds readings, not names.
-        stem = re.sub(r"\d+|[ _-].$", "", column.name)
-        is_one_of_many = sum(name.startswith(stem) for name in survey.names) > 1
-        is_named = SENSOR_NAME.search(column.name.lower())
-        if is_named and (surely_long or not column.is_numeric or not is_one_of_many):
-            return column
+        if word := SENSOR_NAME.search(column.name.lower()):
+            is_alone = sum(word[0] in name.lower() for name in survey.names) == 1
+            if is_alone or surely_long or not column.is_numeric:
+                return column
     for column in labels:
         if _names_files(column, survey.files) or _takes_turns(column.codes):
             return column

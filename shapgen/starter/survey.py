@@ -88,7 +88,7 @@ def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected)
     tables = [table for table in tables if table.names in (commonest, *respellings)]
     names = commonest if any(commonest) else tuple(str(n + 1) for n in range(len(commonest)))
 
-    positions = set(range(min(len(names), MOST_COLUMNS)))
+    positions = {*range(min(len(names), MOST_COLUMNS)), len(names) - 1}
     for index in map(NameIndex, (names, *respellings)):
         positions.update(position for name in expected.names for position in index.find(name))
     rows = max(100, MOST_ROWS // len(tables))

@@ -46,7 +46,8 @@ def time_candidates(survey: Survey) -> list[list[Column]]:
     if len(named) > 1 and [column.name.lower() for column in named[:2]] == ["date", "time"]:
         found.append(named[:2])
     found += [[column] for column in named]
-    found += [[c] for c in numeric if c not in named and _counts_time(c, survey.files)]
+    if len(survey.names) > 1:
+        found += [[c] for c in numeric if c not in named and _counts_time(c, survey.files)]
     return [columns for columns in found if all(column.name for column in columns)]
 
 
@@ -75,6 +76,9 @@ def _counts_time(column: Column, files: Groups) -> bool:
     ups, downs = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     # A slow reading also moves by ones, but down as often as up.
     if downs > len(steps) / 10 or ups <= max(1.2 * downs, len(steps) / 100):
+        return False
+    # So does the number of a sensor that is polled in turn, but it keeps starting again.
+    if downs > column.codes.max() and steps.sum() < 0.1 * ups:
         return False
     is_counter = column.is_whole and np.count_nonzero(steps == 1) > 0.9 * ups
     leads = column.position == 0 and ups > 0.99 * len(steps)
