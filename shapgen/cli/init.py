@@ -6,7 +6,9 @@ from typing import Any
 
 import click
 
-from shapgen.errors import InputError, printable
+from shapgen.errors import InputError
+
+_MOST_WARNINGS = 20
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -52,6 +54,7 @@ def init(
     Options are for what is not guessed, or is guessed wrongly. The columns of a log with no
     header row are named 1, 2, 3 and so on.
     """
+    from shapgen.cli.terminal import note, say
     from shapgen.starter.files import check_absent, example_files, write_new
 
     given = {key: value for key, value in keys.items() if value not in (None, ())}
@@ -67,15 +70,17 @@ def init(
             guess = guess_topology(logs, out.parent, given, step, clusters)
         except InputError as error:
             raise InputError(_with_flags(str(error), keys)) from None
-        click.echo(f"Read {guess.summary}.", err=True)
-        for warning in guess.warnings:
-            click.echo(f"Warning: {warning}", err=True)
+        note(f"read {guess.summary}")
+        for warning in guess.warnings[:_MOST_WARNINGS]:
+            note(f"warning: {warning}")
+        if len(guess.warnings) > _MOST_WARNINGS:
+            note(f"warning: and {len(guess.warnings) - _MOST_WARNINGS:,} more.")
         files = {out: guess.text.encode()}
     else:
         raise click.UsageError("Name a log, or try --example greenhouse.")
     write_new(files)
-    click.echo(f"Wrote {printable(', '.join(map(str, files)))}.")
-    click.echo(f"Next: shapgen build {printable(str(out))} --verify")
+    say(f"Wrote {', '.join(map(str, files))}.")
+    say(f"Next: shapgen build {out} --verify")
 
 
 def _with_flags(message: str, keys: dict[str, Any]) -> str:

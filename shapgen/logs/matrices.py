@@ -122,15 +122,19 @@ def _symbol_codes(table: Table, column: int, cells: NDArray[Any]) -> NDArray[np.
     symbols = list(map(_symbol, distinct))
     spellings: dict[str, str] = {}
     for code, symbol in enumerate(symbols):
-        other = spellings.setdefault(symbol.casefold(), symbol)
+        other = spellings.setdefault(_plainest(symbol), symbol)
         if not symbol:
             fault = f"{quoted(table.names[column])} has no symbol. Fill the cell."
         elif other != symbol and len(symbol) > 2:  # `Aa` and `aa` are codes, not words.
-            fault = f"{listed([other, symbol])} differ only in case. Spell them alike, or apart."
+            fault = f"{listed([other, symbol])} look like one symbol. Spell them alike, or apart."
         else:
             continue
         raise table.origin.error(int(np.argmax(codes == code)), fault)
     return pd.factorize(np.array(symbols, object))[0][codes]
+
+
+def _plainest(symbol: str) -> str:
+    return unicodedata.normalize("NFKC", symbol).casefold().removesuffix(".")
 
 
 def _symbol(cell: str) -> str:

@@ -11,7 +11,8 @@ from shapgen.logs import limits
 
 CODE_PAGE = "cp1252"
 FROM_CODE_PAGE = {
-    0xDC00 + byte: bytes([byte]).decode(CODE_PAGE, "replace") for byte in range(128, 256)
+    0xDC00 + byte: bytes([byte]).decode(CODE_PAGE, "ignore") or chr(byte)
+    for byte in range(128, 256)
 }
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 BYTE_ORDER_MARKS = {

@@ -76,7 +76,7 @@ def test_pmf_of_numbered_sensors(save):
         ("x,p\na,0.5\nb,1/0\n", 'line 3: "1/0"'),
         ("x,y,p\n0,0.5\n1,1,0.25\n1,0,0.25\n", "line 2"),
         ("x,p\n0,0.5\n,0.5\n", "line 3.*no symbol"),
-        ("x,p\nrain,0.5\nRain,0.5\n", "line 3.*only in case"),
+        ("x,p\nrain,0.5\nRain,0.5\n", "line 3.*like one symbol"),
         ("x,q\n0,1\n", 'no column "p"'),
         ("p\n1\n", "column for each sensor"),
     ],
