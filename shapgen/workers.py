@@ -34,6 +34,8 @@ class Workers:
 
     executor: Executor | None = None
     progress: Progress = field(default_factory=Progress)
+    start_seconds: float = 0.0
+    """Work that is quicker than this is not worth waking the executor for."""
 
     @contextmanager
     def stage(self, label: str) -> Iterator[None]:
@@ -41,14 +43,19 @@ class Workers:
         with self.progress.stage(label, None), _one_blas_thread():
             yield
 
-    def map(self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-        """The results in the tasks' order; if some fail, the error of the first."""
+    def map(
+        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task], seconds: float
+    ) -> list[Result]:
+        """The results in the tasks' order; if some fail, the error of the first.
+
+        `seconds` is a rough guess at the time of all the tasks in one process.
+        """
         if not tasks:
             return []
         size = -(-len(tasks) // _MOST_BATCHES)
         batches = [tasks[start : start + size] for start in range(0, len(tasks), size)]
         with self.progress.stage(label, len(tasks)) as advance, _one_blas_thread():
-            if self.executor is None:
+            if self.executor is None or seconds * (1 - 1 / len(tasks)) < self.start_seconds:
                 results: list[Result] = []
                 for batch in batches:
                     results += _run_batch(work, batch)

@@ -14,7 +14,9 @@ from shapgen.sources.discrete import DiscreteSource
 _FEWEST_ROWS = 30
 _ROWS_PER_OUTCOME = 5
 _NOTICEABLE_BIAS = 0.01
-_WAYS_OUT = 'Log for longer, use a coarser `step` or smaller clusters, or set estimator = "gaussian".'
+_WAYS_OUT = (
+    'Log for longer, use a coarser `step` or smaller clusters, or set estimator = "gaussian".'
+)
 
 
 def estimate_counts(symbols: Floats, sensors: Sequence[str]) -> Estimate:

@@ -100,7 +100,9 @@ class _Problem:
             spreads = np.linalg.inv(blocks)
             repeats = np.bincount(batch.pattern_of_row)
             missing = batch.rows[:, None], batch.patterns[batch.pattern_of_row]
-            centred[missing] = -np.einsum("rij,rj->ri", spreads[batch.pattern_of_row], pull[missing])
+            centred[missing] = -np.einsum(
+                "rij,rj->ri", spreads[batch.pattern_of_row], pull[missing]
+            )
             weighted = spreads * repeats[:, None, None]
             unknown += np.bincount(cells.ravel(), weighted.ravel(), minlength=width * width)
             likelihood -= float(repeats @ np.linalg.slogdet(blocks).logabsdet)
@@ -116,7 +118,9 @@ def _batches(gaps: np.ndarray) -> Iterator[_Batch]:
     gap_counts = gaps.sum(axis=1)
     for count in np.unique(gap_counts[gap_counts > 0]).tolist():
         alike = np.flatnonzero(gap_counts == count)
-        for rows in np.array_split(alike, min(len(alike), 1 + len(alike) * count**2 // _FLOATS_PER_BATCH)):
+        for rows in np.array_split(
+            alike, min(len(alike), 1 + len(alike) * count**2 // _FLOATS_PER_BATCH)
+        ):
             columns = gaps[rows].nonzero()[1].reshape(-1, count)
             patterns, pattern_of_row = np.unique(columns, axis=0, return_inverse=True)
             yield _Batch(rows, patterns, pattern_of_row.ravel())

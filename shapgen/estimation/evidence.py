@@ -54,7 +54,9 @@ class StatedModel(_Named):
         return type(self)(tuple(sensors), self.source.restrict(self._places[s] for s in sensors))
 
     def digest(self) -> str:
-        return hashlib.sha256(type(self.source).__name__.encode() + self.source.content()).hexdigest()
+        return hashlib.sha256(
+            type(self.source).__name__.encode() + self.source.content()
+        ).hexdigest()
 
     def estimate(self) -> Estimate:
         return Estimate(self.source)
@@ -80,7 +82,7 @@ class Readings(_Named):
             self,
             sensors=tuple(sensors),
             values=np.asfortranarray(values if kept.all() else values[kept]),
-            follows=(self.follows & np.append(False, kept[:-1]))[kept],
+            follows=np.compress(kept, self.follows & np.roll(kept, 1)),
             steps=self.steps[columns],
             warnings={name: self.warnings[name] for name in sensors if name in self.warnings},
         )

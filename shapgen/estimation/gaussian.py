@@ -37,21 +37,23 @@ def _refuse_unsupported(together: Floats, rows: int, sensors: Sequence[str]) -> 
         f"a covariance of {counted(len(sensors), 'sensor')} needs at least {needed:,}, "
         "or rates come out too low"
     )
-    scarce = np.flatnonzero(together.diagonal() < needed)
+    scarce = np.flatnonzero(together.diagonal() < needed).tolist()
     if rows < needed:
         raise InputError(
             f"too few rows: the log has {rows:,}, and {need}. "
             "Log for longer, or make smaller clusters."
         )
-    if len(scarce):
+    if scarce:
         raise InputError(
             f"too few rows hold {listed([sensors[index] for index in scarce])}: as few as "
             f"{together.diagonal().min():,.0f}, and {need}. Log for longer, check `missing` and "
             "`range`, or leave those sensors out of the cluster."
         )
-    first, second = np.unravel_index(together.argmin(), together.shape)
+    first, second = divmod(int(together.argmin()), len(together))
     if (shared := int(together[first, second])) < needed:
-        often = f"seen together in only {counted(shared, 'row')}" if shared else "never seen together"
+        often = (
+            f"seen together in only {counted(shared, 'row')}" if shared else "never seen together"
+        )
         raise InputError(
             f"sensors {quoted(sensors[first])} and {quoted(sensors[second])} are {often}, and "
             f"{need}. If their clocks differ, set `period` or a longer one; otherwise put them in "
@@ -78,7 +80,7 @@ def _stuck_and_duplicated(
     symbols: Floats, covariance: Floats, sensors: Sequence[str]
 ) -> Iterator[str]:
     stuck = np.nanmin(symbols, axis=0) == np.nanmax(symbols, axis=0)
-    for index in np.flatnonzero(stuck):
+    for index in np.flatnonzero(stuck).tolist():
         yield (
             f"sensor {quoted(sensors[index])} is stuck: its symbol never changes, and its rate "
             "will be too low once it does. Check the sensor, and that `step` is not too coarse."

@@ -35,7 +35,7 @@ def outlier_warnings(
         return
     without = GaussianSource.from_covariance(estimate_covariance(symbols).matrix)
     rises = (_rate_range(source) - _rate_range(without)).max(axis=0)
-    for index in np.flatnonzero(far.any(axis=0) & (rises > _NOTICEABLE_BITS)):
+    for index in np.flatnonzero(far.any(axis=0) & (rises > _NOTICEABLE_BITS)).tolist():
         farthest = readings[np.nanargmax(distances[:, index]), index]
         yield (
             f"sensor {quoted(sensors[index])} has {counted(int(far[:, index].sum()), 'outlier')}, "

@@ -44,14 +44,14 @@ def smallest_tight_sets(
 ) -> dict[Player, frozenset[Player]]:
     """For each player, the least group around it whose greedy rates add up to its entropy."""
     exact = is_exact(point.values())
-    slack = 0 if exact else ROUNDING * sum(abs(rate) for rate in point.values())
+    slack = 0 if exact else ROUNDING * sum(abs(float(rate)) for rate in point.values())
     tight_sets = {}
     for position, player in enumerate(order):
         tight = frozenset(order[: position + 1])
         total = entropy(tight)
         for earlier in reversed(order[:position]):
             smaller = tight - {earlier}
-            if abs(total - point[earlier] - entropy(smaller)) <= slack:
+            if -slack <= total - point[earlier] - entropy(smaller) <= slack:
                 tight, total = smaller, entropy(smaller)
         tight_sets[player] = tight
     return tight_sets

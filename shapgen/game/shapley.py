@@ -23,7 +23,7 @@ _ROW_PLAYERS = 13  # a row of 2^13 floats, its weights and its sum stay in the p
 
 
 @overload
-def shapley_value(table: Sequence[Fraction | int]) -> list[Fraction]: ...  # type: ignore[overload-overlap]
+def shapley_value(table: Sequence[Fraction | int]) -> list[Fraction]: ...
 @overload
 def shapley_value(table: Sequence[float] | NDArray[Any]) -> Floats: ...
 def shapley_value(table: Sequence[Fraction | float] | NDArray[Any]) -> list[Fraction] | Floats:

@@ -9,7 +9,7 @@ from shapgen.errors import located
 from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.evidence import Evidence
 from shapgen.game.types import Bits, Group
-from shapgen.planning.plan import ClusterPlan, Subgame
+from shapgen.planning.plan import ClusterPlan, Rate, Subgame
 from shapgen.planning.solving import Solution, solve
 from shapgen.planning.splitting import Oracle, split
 from shapgen.sources.base import EntropySource
@@ -36,7 +36,9 @@ class Problem:
     def digest(self) -> str:
         """A hash of all that the rates and warnings depend on."""
         sensors = (self.players, self.evidence.sensors, self.sensors_per_player)
-        return hashlib.sha256(repr((sensors, self.planner, self.evidence.digest())).encode()).hexdigest()
+        return hashlib.sha256(
+            repr((sensors, self.planner, self.evidence.digest())).encode()
+        ).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,8 @@ def solve_subgame(task: tuple[EntropySource, PlannerSettings, str]) -> Solution:
 def finish(problem: Problem, split_header: Draft, solutions: list[Solution]) -> ClusterPlan:
     """Put the subgames' rates side by side."""
     names = problem.players
-    subgames, rates = [], {}
+    subgames = []
+    rates: dict[str, Rate] = {}
     calls = split_header.calls_across
     for group, source, solution, asked in zip(
         split_header.groups, split_header.sources, solutions, split_header.calls_within, strict=True

@@ -32,7 +32,7 @@ def document(entries: Mapping[str, Entry], warnings: Sequence[str]) -> Document:
 
 def entries_of(whole: Document) -> dict[str, Entry]:
     """Each header's entry by name: the clusters, then the sink if there is one."""
-    return whole["clusters"] | ({SINK: whole[SINK]} if SINK in whole else {})
+    return dict(whole["clusters"]) | ({SINK: whole[SINK]} if SINK in whole else {})
 
 
 def as_json(whole: Document) -> str:

@@ -54,14 +54,16 @@ def pose(
 
 def solve_all(problems: Sequence[Problem], workers: Workers) -> list[ClusterPlan]:
     """Split every header, then solve the large subgames of all of them side by side."""
-    drafts = workers.map("Splitting clusters", draft, problems)
+    sensors = sum(len(problem.evidence.sensors) for problem in problems)
+    drafts = workers.map("Splitting clusters", draft, problems, seconds=sensors / 2000)
     open_subgames = [
         (source, problem.planner, problem.place)
         for problem, drafted in zip(problems, drafts, strict=True)
         for source, solution in zip(drafted.sources, drafted.solutions, strict=True)
         if solution is None
     ]
-    solved = iter(workers.map("Solving large subgames", solve_subgame, open_subgames))
+    seconds = sum(min(2.0, 2e-8 * 2.0 ** min(source.size, 30)) for source, _, _ in open_subgames)
+    solved = iter(workers.map("Solving large subgames", solve_subgame, open_subgames, seconds))
     return [
         finish(problem, drafted, [solution or next(solved) for solution in drafted.solutions])
         for problem, drafted in zip(problems, drafts, strict=True)

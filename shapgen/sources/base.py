@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from shapgen.game.potential import into_potential
 from shapgen.game.shapley import shapley_of_rows
 from shapgen.game.subsets import members
 from shapgen.game.types import Bits, Floats, Group, Indices
@@ -80,6 +81,12 @@ class EntropySource(ABC):
     def shapley(self) -> Sequence[Bits]:
         """The exact Shapley value."""
         return [float(rate) for rate in shapley_of_rows(self.table_rows(), self.size)]
+
+    def potentials(self, absent: Sequence[Group]) -> Floats:
+        """The potential of everyone but each of these groups. Needs `can_solve`."""
+        everyone = (1 << self.size) - 1
+        masks = [everyone - sum(1 << player for player in group) for group in absent]
+        return into_potential(self.table())[masks]
 
     def least_rates(self) -> Sequence[Bits]:
         """Each player's entropy given all the others."""

@@ -89,6 +89,17 @@ class ComponentSource(EntropySource):
                 rates[player] += share
         return rates
 
+    def potentials(self, absent: Sequence[Group]) -> Floats:
+        """A component with c observers adds its entropy times 1 + 1/2 + ... + 1/c."""
+        observers, starts, bits = self._flat_shares
+        harmonic = np.append(0.0, np.cumsum(1 / np.arange(1, self.size + 1)))
+        result = np.empty(len(absent))
+        for index, group in enumerate(absent):
+            present = np.ones(self.size, dtype=np.intp)
+            present[list(group)] = 0
+            result[index] = bits @ harmonic[np.add.reduceat(present[observers], starts)]
+        return result
+
     def least_rates(self) -> list[Fraction]:
         return [self.shares.get((player,), Fraction()) for player in range(self.size)]
 

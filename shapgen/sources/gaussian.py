@@ -153,7 +153,7 @@ def _take_player(schur: Floats, bits: Floats, width: int) -> tuple[Floats, Float
 
 def checked_covariance(matrix: Floats, sensors: Sequence[str]) -> Floats:
     """Refuse a matrix that is no covariance, and take the rounding out of one that is."""
-    for index in np.flatnonzero(matrix.diagonal() < 0)[:1]:
+    for index in np.flatnonzero(matrix.diagonal() < 0)[:1].tolist():
         raise InputError(
             f"the covariance is not positive semidefinite: the variance of "
             f"{quoted(sensors[index])} is {matrix[index, index]:g}. Make it 0 or more."
@@ -170,7 +170,9 @@ def checked_covariance(matrix: Floats, sensors: Sequence[str]) -> Floats:
     values, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
     if values[0] < -1e-6 * len(sensors):
         weights = np.abs(vectors[:, 0])
-        culprits = [sensors[index] for index in np.flatnonzero(weights > weights.max() / 4)]
+        culprits = [
+            sensors[index] for index in np.flatnonzero(weights > weights.max() / 4).tolist()
+        ]
         raise InputError(
             f"the covariance is not positive semidefinite: a mix of {listed(culprits)} would have "
             "a negative variance. Correct their entries, or save them with more digits."

@@ -32,7 +32,9 @@ _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 class _File(Section):
     source: dict[str, Any]
-    clusters: Annotated[dict[str, ClusterSection], Field(max_length=MOST_CLUSTERS)] = {}
+    clusters: Annotated[
+        dict[str, ClusterSection], Field(max_length=MOST_CLUSTERS, default_factory=dict)
+    ]
     sink: HeaderSection | None = None
     planner: PlannerSettings = PlannerSettings()
     device: HeaderSection = HeaderSection()

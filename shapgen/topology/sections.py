@@ -16,6 +16,12 @@ def _prefix(prefix: str) -> str:
     return prefix
 
 
+def _page_aligned(address: int) -> int:
+    if address % 256:
+        raise ValueError(f"give the start of a flash page, a multiple of 256, not {address:#x}")
+    return address
+
+
 Address = Annotated[Integer, Field(ge=0, lt=1 << 32)]
 
 
@@ -35,7 +41,7 @@ class DeviceSettings(Section):
     margin: Annotated[Number, Field(ge=0, le=100)] = 0.0
     prefix: Annotated[str, AfterValidator(_prefix)] = "shapgen"
     mpy: Flag = False
-    table_address: Address | None = None
+    table_address: Annotated[Address, AfterValidator(_page_aligned)] | None = None
     uf2_family: Address | None = None
 
 

@@ -1,0 +1,65 @@
+"""The executors that the command line starts: processes here, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+from shapgen.errors import InputError, quoted
+
+_CONNECT_SECONDS = 10
+_MOST_PROCESSES = 61  # Windows can wait on no more
+
+
+@contextmanager
+def local_executor(jobs: int | None) -> Iterator[Executor | None]:
+    """`jobs` processes, by default one a core, which start with the first task; `None` for one."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = min(jobs or cores or 1, _MOST_PROCESSES)
+    if count == 1:
+        yield None
+        return
+    # Not forked: this process has threads, and holds a lock that a child would inherit.
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _serve_only_the_parent)
+    try:
+        yield pool
+    except KeyboardInterrupt:
+        for worker in multiprocessing.active_children():
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _serve_only_the_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+
+    def end_with_parent() -> None:
+        if parent is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """The workers of a running Dask scheduler. Each needs the same shapgen installed."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install shapgen's `dask` extra.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at {quoted(address)}. "
+            "Give the address that `dask scheduler` prints, as in tcp://HOST:8786."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)
