@@ -1,0 +1,84 @@
+"""What the C and MicroPython templates are given. docs/firmware.md lists it for users."""
+
+from dataclasses import dataclass
+
+from shapgen.emit.listing import sections
+from shapgen.emit.text import cmake_name, comment, identifiers
+from shapgen.planning.plan import ClusterPlan, Rate
+from shapgen.tables.image import CRC_SIZE, FORMAT, HEADER_SIZE
+from shapgen.tables.table import Table
+from shapgen.topology.topology import SINK
+
+MODULES = ("image", "table", "rates")
+"""The MicroPython modules, less the prefix, each after those that it imports."""
+
+
+@dataclass(frozen=True)
+class DeviceError:
+    """An error code, the same in both languages."""
+
+    code: int
+    name: str
+    meaning: str
+
+
+ERRORS = (
+    DeviceError(-1, "ARGUMENT", "A buffer is absent or too small, or the table is not open."),
+    DeviceError(-2, "MAGIC", "This is not a table image."),
+    DeviceError(-3, "FORMAT", "The image's format is not the one that this code reads."),
+    DeviceError(-4, "LENGTH", "The image is cut short."),
+    DeviceError(-5, "CRC", "The image is damaged."),
+    DeviceError(-6, "STRUCTURE", "The image's records are malformed."),
+    DeviceError(-7, "NOT_FOUND", "No sensor has this name."),
+    DeviceError(-8, "OVERFLOW", "The result is too large for its integer."),
+    DeviceError(-9, "FILE", "The file cannot be read."),
+)
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A sensor as the generated code names it."""
+
+    index: int
+    name: str
+    identifier: str
+    rate: str
+
+
+def template_context(cluster: ClusterPlan, table: Table) -> dict[str, object]:
+    """The variables of every device template."""
+    device = cluster.device
+    tails = identifiers(cluster.sensors)
+    sensors = [
+        Sensor(index, name, tails[index], _rate(cluster.rates[name]))
+        for index, name in enumerate(cluster.sensors)
+    ]
+    is_sink = cluster.name == SINK
+    return {
+        "cluster": cluster.name,
+        "title": "the sink" if is_sink else f"the header of cluster {comment(cluster.name)}",
+        "prefix": device.prefix,
+        "PREFIX": device.prefix.upper(),
+        "cmake_target": f"{device.prefix}_{cmake_name(cluster.name)}",
+        "modules": [f"{device.prefix}_{module}" for module in MODULES],
+        "sensors": sensors,
+        "identifier_width": max(map(len, tails)),
+        "live_bytes": -(-len(sensors) // 8),
+        "fraction_bits": device.fraction_bits,
+        "margin": f"{100 * device.margin:g}%" if device.margin else "",
+        "format": FORMAT,
+        "table_id": table.info.table_id,
+        "image_size": len(table.image),
+        "guard_bits": table.scale.guard_bits,
+        "offsets": {
+            "names": HEADER_SIZE,
+            "records": table.info.records_offset,
+            "end": len(table.image) - CRC_SIZE,
+        },
+        "sections": list(sections(table)),
+        "errors": ERRORS,
+    }
+
+
+def _rate(rate: Rate) -> str:
+    return f"{float(rate.bits):.3f}" + ("" if rate.error is None else " (sampled)")
