@@ -1,0 +1,33 @@
+# Runs the generated MicroPython: live sets from one file, results to another.
+#
+# The results are little-endian 32-bit words: the facts, then each call's status and rates.
+# Every call runs under heap_lock, where any allocation is an error.
+from array import array
+
+import micropython
+
+UNWRITTEN = 0x3EADBEEF
+
+
+def run(module_name: str) -> None:
+    module = __import__(module_name)
+    count = len(module.SENSORS)
+    with open("names.bin", "rb") as names:
+        if b"".join(name.encode() + b"\xff" for name in module.SENSORS) != names.read():
+            raise ValueError("SENSORS does not name the topology's sensors in their order")
+
+    live = bytearray((count + 7) // 8)
+    status = array("i", [0])
+    rates = array("I", [0] * count)
+    with open("live.bin", "rb") as live_sets, open("results.bin", "wb") as results:
+        results.write(array("I", [count, module.FRACTION_BITS, 0, module.TABLE.id]))
+        while live_sets.readinto(live):
+            for sensor in range(count):
+                rates[sensor] = UNWRITTEN
+            micropython.heap_lock()
+            try:
+                status[0] = module.assign(live, rates)
+            finally:
+                micropython.heap_unlock()
+            results.write(status)
+            results.write(rates)

@@ -1,0 +1,1 @@
+"""Running the generated files on real interpreters and emulated processors, against a reference."""

@@ -1,0 +1,98 @@
+"""Running compilers and harnesses, so that no crash or hang of theirs is ours."""
+
+import math
+import re
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from shapgen.emulate.target import Job, TargetError
+from shapgen.errors import printable
+
+_COMPILE_SECONDS = 600
+_QUOTED_LINES = 8
+_POLL_SECONDS = 0.1
+
+
+def compile_with(command: Sequence[str | Path], folder: Path) -> None:
+    """Run a compiler or linker in `folder`. Raises `TargetError` with its complaint."""
+    try:
+        result = subprocess.run(
+            command,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=_COMPILE_SECONDS,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise TargetError(f"the compiler did not run: {error}") from None
+    if result.returncode:
+        raise TargetError(f"it does not compile:{excerpt(result.stderr + result.stdout)}")
+
+
+def run_harness(
+    command: Sequence[str | Path], job: Job, growing: Path, most_bytes: float = math.inf
+) -> str | None:
+    """Run a harness in the scratch folder while `growing` grows. Returns what went wrong."""
+    errors = job.scratch / "errors.txt"
+    with errors.open("wb") as error_file:
+        try:
+            process = subprocess.Popen(
+                command,
+                cwd=job.scratch,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=error_file,
+            )
+        except OSError as error:
+            return f"it did not start: {error}"
+
+        def ends_within(seconds: float) -> bool:
+            try:
+                process.wait(seconds)
+            except subprocess.TimeoutExpired:
+                return False
+            return True
+
+        try:
+            if hangs(ends_within, growing, job.patience, most_bytes):
+                return hang_message(job)
+        finally:
+            process.kill()
+            process.wait()
+    if not process.returncode:
+        return None
+    cause = f"exit status {process.returncode}"
+    if process.returncode < 0:
+        cause = signal.strsignal(-process.returncode) or cause
+    return f"it crashed ({cause}){excerpt(errors.read_bytes())}"
+
+
+def hangs(
+    ends_within: Callable[[float], bool],
+    growing: Path,
+    patience: float,
+    most_bytes: float = math.inf,
+) -> bool:
+    """Wait for work to end. It hangs once its file stops growing, or grows past all reason."""
+    size, since = -1, time.monotonic()
+    while not ends_within(_POLL_SECONDS):
+        if (now := growing.stat().st_size if growing.exists() else 0) != size:
+            size, since = now, time.monotonic()
+        if time.monotonic() - since > patience or size > most_bytes:
+            return True
+    return False
+
+
+def hang_message(job: Job) -> str:
+    """The words for a hang."""
+    return f"it hangs: no result came for {job.patience:.0f} s"
+
+
+def excerpt(output: bytes) -> str:
+    """The first lines of a tool's output, indented to follow a message."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", output[:4000].decode(errors="replace"))
+    lines = [line.expandtabs() for line in text.splitlines() if line.strip()]
+    return "".join(f"\n    {printable(line)}" for line in lines[:_QUOTED_LINES])

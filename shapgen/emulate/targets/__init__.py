@@ -1,0 +1,1 @@
+"""Places where generated code can run, a module for each, behind `Target`."""

@@ -1,0 +1,62 @@
+"""What `verify` found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from shapgen.emulate.target import Footprint
+
+
+@dataclass(frozen=True)
+class Failure:
+    """One fault of a header's files."""
+
+    target: str
+    cluster: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.target}: cluster {self.cluster}: {self.message}"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one header fared on one target."""
+
+    target: str
+    failures: tuple[Failure, ...] = ()
+    footprint: Footprint | None = None
+    unsuitable: str | None = None
+    """Why the header cannot run there at all."""
+
+
+@dataclass(frozen=True)
+class HeaderVerification:
+    """How one header fared."""
+
+    name: str
+    trials: str
+    outcomes: tuple[Outcome, ...]
+    failures: tuple[Failure, ...]
+    """Those of its outcomes, and those of `table.bin`."""
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The result of `verify`, which is true only if it passed."""
+
+    headers: tuple[HeaderVerification, ...]
+    skipped: Mapping[str, str]
+    """The targets that are not installed, each with how to get it."""
+    complete: bool
+    """Whether every header ran somewhere, and on each target that was asked for by name."""
+
+    @property
+    def failures(self) -> tuple[Failure, ...]:
+        return tuple(failure for header in self.headers for failure in header.failures)
+
+    @property
+    def ok(self) -> bool:
+        return self.complete and not self.failures
+
+    def __bool__(self) -> bool:
+        return self.ok
