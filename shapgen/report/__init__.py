@@ -1,0 +1,1 @@
+"""`report.html`: a plan explained, in one file that needs no network."""

@@ -1,0 +1,119 @@
+"""The Slepian-Wolf region of two or three sensors, as points to draw."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+Rates = Sequence[float]
+
+WIDTH, HEIGHT = 400, 300
+_LEFT, _RIGHT, _TOP, _BOTTOM = 48, 385, 15, 258
+
+# Of the six orders of three, as `itertools.permutations` lists them, those that differ by swapping
+# two neighbours share an edge.
+_AROUND_THE_HEXAGON = (0, 1, 4, 5, 3, 2)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A place in the figure, and the words beside it."""
+
+    x: float
+    y: float
+    label: str = ""
+    anchor: str = "middle"
+
+    def __str__(self) -> str:
+        return f"{self.x:.1f},{self.y:.1f}"
+
+
+@dataclass(frozen=True)
+class Region:
+    """A figure. For two sensors `shaded` is all that is achievable; for three, the least total."""
+
+    sensors: Sequence[str]
+    axes: Sequence[tuple[Point, Point]]
+    labels: Sequence[Point]
+    shaded: Sequence[Point]
+    corners: Sequence[Point]
+    shapley: Point
+
+
+def region(sensors: Sequence[str], corners: Sequence[Rates], shapley: Rates) -> Region:
+    """Lay out a subgame from its extreme points, one for each order."""
+    return (_in_a_plane if len(sensors) == 2 else _on_a_face)(sensors, corners, shapley)
+
+
+def _in_a_plane(sensors: Sequence[str], corners: Sequence[Rates], shapley: Rates) -> Region:
+    reach = [1.35 * max(corner[axis] for corner in corners) or 1.0 for axis in (0, 1)]
+
+    def place(rates: Rates, label: str = "") -> Point:
+        x = _LEFT + (_RIGHT - _LEFT) * rates[0] / reach[0]
+        return Point(x, _BOTTOM - (_BOTTOM - _TOP) * rates[1] / reach[1], label)
+
+    right, left = corners
+    labels = [
+        Point(_RIGHT, _BOTTOM + 34, f"rate of {_short(sensors[0])}", "end"),
+        Point(_LEFT + 6, _TOP - 3, f"rate of {_short(sensors[1])}", "start"),
+        *(Point(place((tick, 0)).x, _BOTTOM + 16, f"{tick:g}") for tick in _ticks(reach[0])),
+        *(
+            Point(_LEFT - 6, place((0, tick)).y + 4, f"{tick:g}", "end")
+            for tick in _ticks(reach[1])
+        ),
+    ]
+    outline = [(left[0], reach[1]), left, right, (reach[0], right[1]), reach]
+    return Region(
+        sensors,
+        axes=[(place((0, 0)), place((reach[0], 0))), (place((0, 0)), place((0, reach[1])))],
+        labels=labels,
+        shaded=[place(rates) for rates in outline],
+        corners=[place(rates, _words(rates)) for rates in corners],
+        shapley=place(shapley, _words(shapley)),
+    )
+
+
+def _on_a_face(sensors: Sequence[str], corners: Sequence[Rates], shapley: Rates) -> Region:
+    """The plane of the least total, seen face on: a triangle whose sides are the least rates."""
+    least = [min(corner[axis] for corner in corners) for axis in range(3)]
+    shared = sum(shapley) - sum(least) or 1.0
+    side = (_BOTTOM - _TOP - 10) * 2 / math.sqrt(3)
+    tips = [
+        Point((WIDTH - side) / 2, _BOTTOM + 8),
+        Point((WIDTH + side) / 2, _BOTTOM + 8),
+        Point(WIDTH / 2, _TOP + 18),
+    ]
+
+    def place(rates: Rates) -> Point:
+        pulls = [(rate - low) / shared for rate, low in zip(rates, least, strict=True)]
+        x = sum(pull * tip.x for pull, tip in zip(pulls, tips, strict=True))
+        y = sum(pull * tip.y for pull, tip in zip(pulls, tips, strict=True))
+        return Point(x, y, _words(rates))
+
+    first, second, third = (f"{_short(name)} sends more" for name in sensors)
+    around = [place(corners[order]) for order in _AROUND_THE_HEXAGON]
+    return Region(
+        sensors,
+        axes=[(tips[index - 1], tips[index]) for index in range(3)],
+        labels=[
+            Point(8, _BOTTOM + 32, first, "start"),
+            Point(WIDTH - 8, _BOTTOM + 32, second, "end"),
+            Point(WIDTH / 2, _TOP + 4, third),
+        ],
+        shaded=around,
+        corners=list({point.label: point for point in around}.values()),
+        shapley=place(shapley),
+    )
+
+
+def _ticks(reach: float) -> list[float]:
+    decade = 10.0 ** math.floor(math.log10(reach / 6))
+    step = next(decade * factor for factor in (1, 2, 5, 10) if reach / (decade * factor) <= 6)
+    return [step * count for count in range(int(reach / step) + 1)]
+
+
+def _words(rates: Rates) -> str:
+    return f"({', '.join(f'{max(0.0, rate):.2f}' for rate in rates)})"
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 14 else name[:13] + "…"
