@@ -1,0 +1,52 @@
+# Generates a header's rate table as part of a CMake build, again whenever its inputs change.
+#
+#     shapgen_add_library(<target> TOPOLOGY <file> [CLUSTER <name>] [PREFIX <prefix>]
+#                         [TEMPLATES <folder>])
+#
+# CLUSTER is "main" and PREFIX "shapgen" unless given; both must agree with the topology.
+# Set SHAPGEN_EXECUTABLE if shapgen is not on the path.
+include_guard(GLOBAL)
+if(CMAKE_VERSION VERSION_LESS 3.21)
+  message(FATAL_ERROR "shapgen.cmake needs CMake 3.21 or later, for depfiles with any generator.")
+endif()
+cmake_policy(VERSION 3.21...3.31)
+
+find_program(SHAPGEN_EXECUTABLE shapgen REQUIRED)
+
+function(shapgen_add_library target)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "TOPOLOGY;CLUSTER;PREFIX;TEMPLATES" "")
+  if(NOT DEFINED arg_TOPOLOGY OR DEFINED arg_UNPARSED_ARGUMENTS)
+    message(FATAL_ERROR "shapgen_add_library takes TOPOLOGY, and perhaps CLUSTER, PREFIX, TEMPLATES.")
+  endif()
+  if(NOT DEFINED arg_CLUSTER)
+    set(arg_CLUSTER main)
+  endif()
+  if(NOT DEFINED arg_PREFIX)
+    set(arg_PREFIX shapgen)
+  endif()
+  cmake_path(ABSOLUTE_PATH arg_TOPOLOGY)
+  set(templates "")
+  if(DEFINED arg_TEMPLATES)
+    cmake_path(ABSOLUTE_PATH arg_TEMPLATES)
+    set(templates --templates "${arg_TEMPLATES}")
+  endif()
+
+  set(out "${CMAKE_CURRENT_BINARY_DIR}/${target}_shapgen")
+  set(stem "${out}/${arg_CLUSTER}/c/${arg_PREFIX}")
+  # shapgen leaves unchanged files alone, so only what changed is compiled. plan.json is the stamp.
+  add_custom_command(
+    OUTPUT "${out}/plan.json"
+    BYPRODUCTS "${stem}_rates.c" "${stem}_rates.h" "${stem}_table.c" "${stem}_table.h"
+    COMMAND "${SHAPGEN_EXECUTABLE}" build "${arg_TOPOLOGY}" -o "${out}" --depfile "${out}.d" ${templates}
+    COMMAND "${CMAKE_COMMAND}" -E touch "${out}/plan.json"
+    DEPENDS "${arg_TOPOLOGY}" "${SHAPGEN_EXECUTABLE}"
+    DEPFILE "${out}.d"
+    COMMENT "Planning rates for ${target}"
+    VERBATIM)
+  add_custom_target(${target}_plan DEPENDS "${out}/plan.json")
+
+  add_library(${target} STATIC "${stem}_rates.c" "${stem}_table.c")
+  add_dependencies(${target} ${target}_plan)
+  target_include_directories(${target} PUBLIC "${out}/${arg_CLUSTER}/c")
+  target_compile_features(${target} PRIVATE c_std_99)
+endfunction()

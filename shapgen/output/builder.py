@@ -1,0 +1,54 @@
+"""Building an output folder."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from shapgen.emit.templates import Templates
+from shapgen.errors import InputError
+from shapgen.output.changes import Changes
+from shapgen.output.folder import Survey, signature_of
+from shapgen.output.proposal import Proposal, propose_plan
+from shapgen.output.writer import apply, exclusive
+from shapgen.planning.plan import Plan
+from shapgen.workers import Progress, Workers
+
+
+def build(
+    plan: Plan, out: str | os.PathLike[str], *, templates: str | os.PathLike[str] | None = None
+) -> Changes:
+    """Write a plan's files into `out`, touching only those that change, and say what did.
+
+    Each template in the folder `templates` replaces shapgen's own of the same path.
+    """
+    loaded, workers = Templates.load(None if templates is None else Path(templates)), Workers()
+    done = carry_out(
+        Path(out), lambda survey: propose_plan(plan, survey, loaded, workers), workers.progress
+    )
+    return done.changes
+
+
+def look_ahead(out: Path, propose: Callable[[Survey], Proposal]) -> tuple[Survey, Proposal]:
+    """Work out a build, and write nothing."""
+    try:
+        survey = Survey.take(out)
+        return survey, propose(survey)
+    except OSError as error:
+        raise InputError(f"{error.filename or out}: {error.strerror}. Make it readable.") from None
+
+
+def carry_out(out: Path, propose: Callable[[Survey], Proposal], progress: Progress) -> Proposal:
+    """Work out a build, then write it. Bad input is found before anything is written."""
+    while True:
+        survey, proposal = look_ahead(out, propose)
+        try:
+            with exclusive(out, progress), progress.stage("Writing", None):
+                # Otherwise another build got in first, and the proposal is for a folder that was.
+                if signature_of(out) == survey.signature:
+                    apply(out, proposal.edits, proposal.files)
+                    return proposal
+        except OSError as error:
+            raise InputError(
+                f"{out}: cannot write there: {error.strerror or error}. No header is half written. "
+                "Free some space, or close what holds the folder, and build again."
+            ) from None

@@ -1,0 +1,103 @@
+"""An output folder as it stands: what is in it, and what of that is shapgen's."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from shapgen.emit.header import IMAGE_FILE
+from shapgen.errors import InputError
+from shapgen.output.manifest import MANIFEST_FILE, Manifest, read_if_there, read_manifest
+from shapgen.planning.document import Document
+from shapgen.tables.image import MAGIC
+
+PLAN_FILE = "plan.json"
+REPORT_FILE = "report.html"
+STATE_FOLDER = ".shapgen"
+MEMO_FILE = f"{STATE_FOLDER}/source.json"
+
+Signature = Mapping[str, tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A look at an output folder, which may not exist yet."""
+
+    out: Path
+    signature: Signature
+    manifests: Mapping[str, Manifest]
+    damaged: Mapping[str, list[str]]
+    """By header, the files that were edited or deleted."""
+
+    @classmethod
+    def take(cls, out: Path) -> Self:
+        if out.exists() and not out.is_dir():
+            raise InputError(f"{out}: this is a file. Name a folder with -o.")
+        signature = signature_of(out)
+        found = ((name, read_manifest(out / name)) for name in sorted(signature))
+        manifests = {name: manifest for name, manifest in found if manifest}
+        damaged = {name: manifest.damaged_files(out / name) for name, manifest in manifests.items()}
+        return cls(out, signature, manifests, {name: own for name, own in damaged.items() if own})
+
+    def is_current(self, name: str, key: str) -> bool:
+        """Whether a header's files are whole, and were made from these inputs."""
+        return (
+            name in self.manifests and self.manifests[name].key == key and name not in self.damaged
+        )
+
+    def last_plan(self) -> Document | None:
+        """`plan.json`, which is written last and so tells of the last build that finished."""
+        try:
+            document = json.loads(read_if_there(self.out / PLAN_FILE) or b"")
+        except (ValueError, RecursionError):
+            return None
+        return document if isinstance(document, dict) and "clusters" in document else None
+
+    def refuse_to_overwrite_header(self, name: str, files: Mapping[str, bytes]) -> None:
+        """Raise `InputError` if writing these files would harm one that is not ours."""
+        folder = self.out / name
+        if not os.path.lexists(folder):
+            return
+        for place in {folder, *((folder / path).parent for path in files)}:
+            if place.is_symlink() or place.is_file():
+                raise _in_the_way(place)
+        manifest = self.manifests.get(name)
+        # A folder that has only lost its manifest is still known by its table.
+        adopted = not manifest and (read_if_there(folder / IMAGE_FILE) or b"").startswith(MAGIC)
+        for path, content in files.items():
+            ours = adopted or (manifest is not None and path in manifest.files)
+            if (folder / path).is_dir() or not (
+                ours or read_if_there(folder / path) in (None, content)
+            ):
+                raise _in_the_way(folder / path)
+
+    def refuse_to_overwrite_summaries(self) -> None:
+        """The same for `plan.json` and the report, in a folder that shapgen has not built in."""
+        built_here = (self.out / STATE_FOLDER).is_dir() or self.last_plan() is not None
+        for path in (self.out / PLAN_FILE, self.out / REPORT_FILE):
+            if path.is_dir() or (path.exists() and not built_here):
+                raise _in_the_way(path)
+
+
+def signature_of(out: Path) -> Signature:
+    """It changes whenever another build replaces a header."""
+    return dict(_manifest_stamps(out)) if out.is_dir() else {}
+
+
+def _manifest_stamps(out: Path) -> Iterator[tuple[str, tuple[int, int]]]:
+    for folder in out.iterdir():
+        try:
+            status = (folder / MANIFEST_FILE).stat()
+        except OSError:
+            continue
+        if not folder.is_symlink():
+            yield folder.name, (status.st_ino, status.st_mtime_ns)
+
+
+def _in_the_way(path: Path) -> InputError:
+    return InputError(
+        f"{path}: shapgen did not write this, and needs its place. Move it, or choose another "
+        "output folder with -o."
+    )

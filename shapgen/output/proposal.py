@@ -1,0 +1,124 @@
+"""Working out what a build would write. Nothing here changes a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from shapgen.emit.header import HeaderFiles, emit_header
+from shapgen.emit.templates import Templates
+from shapgen.output.changes import Changes, compare, is_comparable
+from shapgen.output.folder import MEMO_FILE, PLAN_FILE, REPORT_FILE, Survey
+from shapgen.output.keys import SourceMemo, header_key
+from shapgen.output.manifest import MANIFEST_FILE, make_manifest, read_if_there
+from shapgen.output.writer import FolderEdit
+from shapgen.planning.document import Document, Entry, as_json, document, entries_of
+from shapgen.planning.plan import ClusterPlan, Plan
+from shapgen.planning.planner import pose, solve_all
+from shapgen.report.page import render_report
+from shapgen.topology.topology import Header, Topology
+from shapgen.workers import Workers
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """The edits that make a surveyed folder equal to a clean build."""
+
+    edits: list[FolderEdit]
+    files: Mapping[str, bytes]
+    document: Document
+    changes: Changes
+
+
+def propose_plan(plan: Plan, survey: Survey, templates: Templates, workers: Workers) -> Proposal:
+    """For a plan that is already made."""
+    stale = [
+        header
+        for header in plan.headers
+        if not survey.is_current(header.name, header_key(header.digest, header.device, templates))
+    ]
+    return _propose(plan.topology, stale, plan.warnings, {}, survey, templates, workers)
+
+
+def propose_topology(
+    topology: Topology, survey: Survey, templates: Templates, workers: Workers
+) -> Proposal:
+    """Read the source only if some header may have changed, and plan only those that have."""
+    memo = SourceMemo.recall(survey.out / MEMO_FILE, topology)
+    digests, warnings = memo.known_digests(topology), memo.warnings
+
+    def is_current(header: Header) -> bool:
+        key = header_key(digests.get(header.name, ""), header.device, templates)
+        return survey.is_current(header.name, key)
+
+    plans = []
+    if doubtful := [header for header in topology.headers if not is_current(header)]:
+        problems, inputs = pose(topology, doubtful, workers)
+        digests |= {problem.name: problem.digest for problem in problems}
+        warnings = inputs.warnings
+        stale = [
+            one for header, one in zip(doubtful, problems, strict=True) if not is_current(header)
+        ]
+        plans = solve_all(stale, workers)
+    state = {MEMO_FILE: memo.updated(topology, digests, warnings).encode()}
+    return _propose(topology, plans, warnings, state, survey, templates, workers)
+
+
+def _propose(
+    topology: Topology,
+    plans: Sequence[ClusterPlan],
+    warnings: Sequence[str],
+    state: Mapping[str, bytes],
+    survey: Survey,
+    templates: Templates,
+    workers: Workers,
+) -> Proposal:
+    survey.refuse_to_overwrite_summaries()
+    tasks = [(plan, templates) for plan in plans]
+    seconds = sum(0.005 if len(plan.sensors) <= 12 else 0.3 for plan in plans)
+    emitted = workers.map("Generating code", _emit, tasks, seconds)
+
+    manifests = dict(survey.manifests)
+    names = dict.fromkeys(header.name for header in topology.headers)
+    edits = [
+        FolderEdit(name, {}, (*manifest.files, MANIFEST_FILE))
+        for name, manifest in manifests.items()
+        if name not in names
+    ]
+    for plan, header in zip(plans, emitted, strict=True):
+        survey.refuse_to_overwrite_header(plan.name, header.files)
+        key = header_key(plan.digest, plan.device, templates)
+        manifests[plan.name] = make_manifest(plan.name, key, header.files, header.entry)
+        edits.append(
+            _edit(survey, plan.name, header.files | {MANIFEST_FILE: manifests[plan.name].encode()})
+        )
+
+    entries = {name: manifests[name].entry for name in names}
+    whole = document(entries, warnings)
+    summaries = {REPORT_FILE: render_report(whole, templates), PLAN_FILE: as_json(whole).encode()}
+    stale = any(edit.changes_files for edit in edits) or any(
+        read_if_there(survey.out / name) != content for name, content in summaries.items()
+    )
+    restored = {name: tuple(files) for name, files in survey.damaged.items() if name in names}
+    changes = compare(_last_entries(survey), entries, restored, stale)
+    return Proposal(edits, {**state, **summaries}, whole, changes)
+
+
+def _emit(task: tuple[ClusterPlan, Templates]) -> HeaderFiles:
+    return emit_header(*task)
+
+
+def _edit(survey: Survey, name: str, files: Mapping[str, bytes]) -> FolderEdit:
+    folder = survey.out / name
+    old = survey.manifests[name].files if name in survey.manifests else {}
+    if folder.exists():
+        write = {path: new for path, new in files.items() if read_if_there(folder / path) != new}
+    else:
+        write = dict(files)
+    return FolderEdit(name, write, tuple(path for path in old if path not in files))
+
+
+def _last_entries(survey: Survey) -> dict[str, Entry]:
+    """From `plan.json`, so that headers which a killed build replaced still count as changed."""
+    last = survey.last_plan()
+    if last is not None and is_comparable(last):
+        return entries_of(last)
+    return {name: manifest.entry for name, manifest in survey.manifests.items()}
