@@ -1,0 +1,163 @@
+# The board's side of `shapgen flash`. It is sent for each visit, and never stored.
+#
+# FAT deletes a file before it renames another onto it, and no file system renames three at once.
+# But an import prefers a folder to a file, and a folder can be renamed to a free name in one step:
+#
+#   1. The new files go into a spare folder, with an __init__.py that loads them, and are checked.
+#   2. That folder becomes PREFIX_rates, the shield. From now on the board loads the new table.
+#   3. Behind the shield, the new files are copied over the old ones, and checked.
+#   4. The shield gets a spare name again, and is deleted.
+import gc
+import os
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+MODULES = ("_image", "_table", "_rates")
+
+
+def reply(value: object) -> None:
+    print("shapgen:" + repr(value))
+
+
+def exists(path: str) -> bool:
+    try:
+        os.stat(path)
+    except OSError:
+        return False
+    return True
+
+
+def blocks(path: str) -> "Iterator[bytes]":
+    with open(path, "rb") as file:
+        while block := file.read(256):
+            yield block
+
+
+def digest(path: str) -> "str | None":
+    """SHA-256 where the board has it, and otherwise a hash in small integers."""
+    if not exists(path):
+        return None
+    try:
+        from hashlib import sha256
+    except ImportError:
+        first = second = 1
+        for block in blocks(path):
+            for byte in block:
+                first = (first * 257 + byte) % 4000037
+                second = (second * 263 + byte) % 4000039
+        return str(first) + "-" + str(second)
+    hasher = sha256()
+    for block in blocks(path):
+        hasher.update(block)
+    return "".join(hex(256 + byte)[3:] for byte in hasher.digest())
+
+
+def table_files(prefix: str) -> "list[str]":
+    return [prefix + module + suffix for module in MODULES for suffix in (".py", ".mpy")]
+
+
+def forget(prefix: str) -> None:
+    for name in list(sys.modules):
+        if name.split(".")[0] in [prefix + module for module in MODULES]:
+            del sys.modules[name]
+    gc.collect()
+
+
+def identify(prefix: str) -> "tuple[str, int] | str | None":
+    """The cluster and id of the table that the board loads, or why it does not load."""
+    forget(prefix)
+    try:
+        module = __import__(prefix + "_rates")
+        return module.CLUSTER, module.TABLE_ID
+    except Exception as error:
+        absent = isinstance(error, ImportError) and prefix + "_rates" in str(error)
+        return None if absent else repr(error)
+    finally:
+        forget(prefix)
+
+
+def inspect(prefix: str, other_prefixes: "list[str]") -> None:
+    names = [name for name in table_files(prefix) if exists(name)]
+    reply(
+        {
+            "table": identify(prefix),
+            "others": [identify(other) for other in other_prefixes],
+            "files": {name: digest(name) for name in names},
+            "interrupted": exists(prefix + "_rates") or bool(spare_folders(prefix)),
+        }
+    )
+
+
+def try_rates(prefix: str, folder: str, live_sets: "list[bytes]") -> None:
+    """Call assign: from `folder`, or with "" from wherever the application would get it."""
+    forget(prefix)
+    sys.path.insert(0, folder)
+    try:
+        module = __import__(prefix + "_rates")
+    finally:
+        sys.path.pop(0)
+    rates = [0] * len(module.SENSORS)
+    reply(module.TABLE_ID)
+    for live in live_sets:
+        reply((module.assign(live, rates), rates))
+    del module
+    forget(prefix)
+
+
+def spare_folders(prefix: str) -> "list[str]":
+    return [name for name in os.listdir() if name.startswith(prefix + "_spare")]
+
+
+def tidy(prefix: str) -> None:
+    """Steps 3 and 4 if there is a shield; then delete every spare folder."""
+    shield = prefix + "_rates"
+    if exists(shield):
+        stale = [
+            name for name in table_files(prefix) if digest(name) != digest(shield + "/" + name)
+        ]
+        for name in stale:
+            if exists(name):
+                os.remove(name)
+        for name in stale:
+            if exists(shield + "/" + name):
+                with open(name, "wb") as copy:
+                    for block in blocks(shield + "/" + name):
+                        copy.write(block)
+                if digest(name) != digest(shield + "/" + name):
+                    raise OSError("a copy of " + name + " reads back wrong")
+        # A cut inside a rename on FAT leaves both names, so no spare one may be deleted before now.
+        spare = prefix + "_spare"
+        while exists(spare):
+            spare += "_"
+        os.rename(shield, spare)
+    for folder in spare_folders(prefix):
+        for name in os.listdir(folder):
+            os.remove(folder + "/" + name)
+        os.rmdir(folder)
+    if hasattr(os, "sync"):
+        os.sync()
+
+
+def prepare(prefix: str, sizes: "list[int]") -> None:
+    """Make the spare folder, if there is room. Replies with the bytes needed and those free."""
+    tidy(prefix)
+    block, _, _, _, free = os.statvfs(os.getcwd())[:5]
+    new = sum(size // block + 1 for size in sizes)
+    old = sum(os.stat(name)[6] // block for name in table_files(prefix) if exists(name))
+    needed = new + max(0, new - old) + 4  # The upload, its copy less the old files, and folders.
+    if needed <= free:
+        os.mkdir(prefix + "_spare")
+    reply((needed * block, min(needed, free) * block))
+
+
+def uploaded(prefix: str) -> None:
+    folder = prefix + "_spare"
+    reply({name: digest(folder + "/" + name) for name in os.listdir(folder)})
+
+
+def switch(prefix: str) -> None:
+    os.rename(prefix + "_spare", prefix + "_rates")
+    tidy(prefix)

@@ -1,0 +1,1 @@
+"""Putting tables on boards."""
