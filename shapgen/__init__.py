@@ -1,0 +1,54 @@
+"""Fair Slepian-Wolf rates for sensor clusters, as verified C and MicroPython tables.
+
+The names in `__all__` are the whole public interface; docs/python.md describes them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from shapgen.errors import InputError
+from shapgen.version import __version__
+
+if TYPE_CHECKING:
+    from shapgen.emulate.verifier import verify
+    from shapgen.game.core import greedy_point, slepian_wolf_violation
+    from shapgen.game.decomposer import finest_decomposer
+    from shapgen.game.shapley import shapley_value
+    from shapgen.output.builder import build
+    from shapgen.planning.planner import plan
+    from shapgen.topology.loader import load_topology
+
+__all__ = [
+    "InputError",
+    "__version__",
+    "build",
+    "finest_decomposer",
+    "greedy_point",
+    "load_topology",
+    "plan",
+    "shapley_value",
+    "slepian_wolf_violation",
+    "verify",
+]
+
+# Imported on first use, so that `shapgen --help` does not wait for NumPy.
+_HOMES = {
+    "build": "output.builder",
+    "finest_decomposer": "game.decomposer",
+    "greedy_point": "game.core",
+    "load_topology": "topology.loader",
+    "plan": "planning.planner",
+    "shapley_value": "game.shapley",
+    "slepian_wolf_violation": "game.core",
+    "verify": "emulate.verifier",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'shapgen' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"shapgen.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,59 @@
+"""The command line: arguments and terminal output, and no logic.
+
+Each command imports what it needs when it runs, so that `--help` is quick.
+"""
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from shapgen.cli.build import build
+from shapgen.cli.flash import flash, status
+from shapgen.cli.init import init
+from shapgen.cli.plan import plan
+from shapgen.cli.verify import verify
+from shapgen.errors import InputError, printable
+from shapgen.resources import bundled
+from shapgen.version import __version__
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order of use
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a name's letters
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo("error: " + "\n".join(map(printable, str(error).split("\n"))), err=True)
+            ctx.exit(2)
+
+
+def _print_firmware_folder(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        click.echo(bundled("firmware").as_posix())
+        ctx.exit()
+
+
+@click.group(
+    cls=_Commands,
+    commands=[init, plan, build, verify, flash, status],
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done, 1 a check failed, 2 bad input or usage.",
+)
+@click.version_option(__version__, prog_name="shapgen")
+@click.option(
+    "--firmware-dir",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_firmware_folder,
+    help="Print the folder of the reference application and shapgen.cmake, and exit.",
+)
+def main() -> None:
+    """Plan fair Slepian-Wolf rates for sensor clusters, and generate verified firmware tables."""

@@ -1,0 +1,91 @@
+"""`shapgen flash` and `shapgen status`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from shapgen.cli import options
+
+if TYPE_CHECKING:
+    from shapgen.flash.board import Board, Visit
+    from shapgen.workers import Progress
+
+    Tour = Callable[[Sequence[Board], Progress], Iterator[tuple[Board, Visit]]]
+
+_cluster_option = click.option(
+    "--cluster", metavar="NAME", help="One cluster, or sink.  [default: all that have a port]"
+)
+_port_option = click.option("--port", metavar="PORT", help="That board's port, or its probe's id.")
+
+
+@click.command()
+@options.topology_argument
+@options.out_option
+@_cluster_option
+@_port_option
+@click.option(
+    "--programmer",
+    type=click.Choice(["mpremote", "pyocd", "esptool"]),
+    help="The tool to flash with.  [default: the topology's, or mpremote]",
+)
+@click.option("--force", is_flag=True, help="Replace the table of another cluster.")
+@click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing.")
+@options.templates_option
+def flash(
+    path: Path,
+    out: Path,
+    cluster: str | None,
+    port: str | None,
+    programmer: str | None,
+    force: bool,
+    dry_run: bool,
+    templates: Path | None,
+) -> None:
+    """Put tables on boards."""
+    from shapgen.flash.fleet import flash_boards
+
+    def tour(boards: "Sequence[Board]", progress: "Progress") -> "Iterator[tuple[Board, Visit]]":
+        return flash_boards(boards, force, dry_run, progress)
+
+    _visit(path, out, (cluster, port, programmer), templates, tour)
+
+
+@click.command()
+@options.topology_argument
+@options.out_option
+@_cluster_option
+@_port_option
+@options.templates_option
+def status(
+    path: Path, out: Path, cluster: str | None, port: str | None, templates: Path | None
+) -> None:
+    """List each board's table against the plan's."""
+    from shapgen.flash.fleet import survey_boards
+
+    _visit(path, out, (cluster, port), templates, survey_boards)
+
+
+def _visit(
+    path: Path, out: Path, selected: tuple[str | None, ...], templates: Path | None, tour: "Tour"
+) -> None:
+    from shapgen.cli.terminal import note, open_workers, say
+    from shapgen.emit.templates import Templates
+    from shapgen.flash.fleet import Selection, StaleOutputError, choose_boards
+    from shapgen.topology.loader import load_topology
+
+    topology = load_topology(path)
+    with open_workers(None) as (workers, _):
+        try:
+            boards = choose_boards(
+                topology, Selection(*selected), out, Templates.load(templates), workers
+            )
+        except StaleOutputError as error:
+            note(f"error: {error}")
+            raise click.exceptions.Exit(1) from None
+    all_ok = True
+    for board, visit in tour(boards, workers.progress):
+        say(f"{board.plan.name} ({board.port}): {visit.message}")
+        all_ok &= visit.ok
+    raise click.exceptions.Exit(0 if all_ok else 1)

@@ -1,0 +1,94 @@
+"""What a build changed, in the terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from shapgen.cli.terminal import print_table, say
+from shapgen.errors import counted
+from shapgen.output.changes import Changes, Seat, SensorChange
+from shapgen.output.folder import PLAN_FILE, REPORT_FILE
+from shapgen.output.proposal import Proposal
+from shapgen.planning.document import Entry, entries_of
+from shapgen.planning.saving import Saving
+
+_MOST_ROWS = 200
+
+
+def show_build(proposal: Proposal, out: Path, written: bool) -> None:
+    """Print the headers and sensors that changed, and the boards that need flashing."""
+    changes, entries = proposal.changes, entries_of(proposal.document)
+    if not changes.stale:
+        say(f"{out} is up to date: {counted(len(entries), 'header')}, and no board needs flashing.")
+        return
+
+    rows = [_header_row(name, "added", entries[name]) for name in changes.added]
+    rows += [_header_row(name, "changed", entries[name]) for name in changes.changed]
+    rows += [[name, "removed"] for name in changes.removed]
+    _print_some(
+        ["Header", "Change", "Sensors", "Saved", "Flash (bytes)", "Table"], rows, (2, 3, 4), out
+    )
+    if len(changes.added) < len(entries) or changes.removed:
+        sensors = sorted(changes.sensors, key=lambda change: _what(change) == "rate")
+        rows = [_sensor_row(change) for change in sensors]
+        _print_some(
+            ["Sensor", "Change", "Before", "After", "Rate before", "Rate after"], rows, (4, 5), out
+        )
+    for name, files in changes.restored.items():
+        say(f"{'Restored' if written else 'Edited or deleted'} in {name}: {', '.join(files)}")
+
+    say(_flashing(changes))
+    if written:
+        say(f"Built {out}. The report is {out / REPORT_FILE}.")
+    else:
+        say(f"{out} is stale. Run `shapgen build` without --check.")
+
+
+def _print_some(
+    headings: Sequence[str], rows: list[list[str]], numbers: Sequence[int], out: Path
+) -> None:
+    if rows:
+        print_table(headings, rows[:_MOST_ROWS], numbers)
+        if len(rows) > _MOST_ROWS:
+            say(f"... and {len(rows) - _MOST_ROWS:,} more; see {out / PLAN_FILE}.")
+        say()
+
+
+def _header_row(name: str, change: str, entry: Entry) -> list[str]:
+    table = entry["table"]
+    kinds = Counter(subgame["description"] for subgame in table["subgames"])
+    return [
+        name,
+        change,
+        f"{len(entry['sensors']):,}",
+        f"{Saving.of([entry]).share:.0%}",
+        f"{table['bytes']:,} of {table['flash_budget']:,}",
+        "; ".join(kind if count == 1 else f"{count} x {kind}" for kind, count in kinds.items()),
+    ]
+
+
+def _what(change: SensorChange) -> str:
+    before, after = change.before, change.after
+    if before is None or after is None:
+        return "added" if after else "removed"
+    if before.header != after.header:
+        return "moved"
+    return "rate" if before.index == after.index else "new index"
+
+
+def _sensor_row(change: SensorChange) -> list[str]:
+    seats = (change.before, change.after)
+    places = [f"{seat.header}[{seat.index}]" if seat else "-" for seat in seats]
+    return [change.name, _what(change), *places, *map(_bits, seats)]
+
+
+def _bits(seat: Seat | None) -> str:
+    return f"{seat.bits:.3f}{' (sampled)' if seat.sampled else ''}" if seat else "-"
+
+
+def _flashing(changes: Changes) -> str:
+    return (
+        f"Boards to flash: {', '.join(changes.to_flash)}"
+        if changes.to_flash
+        else "No board needs flashing."
+    )

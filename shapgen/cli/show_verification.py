@@ -1,0 +1,76 @@
+"""What `verify` found, in the terminal."""
+
+from shapgen.cli.terminal import print_table, say
+from shapgen.emulate.verification import HeaderVerification, Outcome, Verification
+from shapgen.errors import counted
+
+_MOST_FAILURES = 60
+
+
+def show_verification(verification: Verification) -> None:
+    """Print what was tried, what it costs on each processor, and every fault."""
+    headers = verification.headers
+    print_table(
+        ["Header", "Result", "Tried"], ([one.name, _result(one), one.trials] for one in headers)
+    )
+    costs = [
+        _cost_row(header.name, one)
+        for header in headers
+        for one in header.outcomes
+        if one.footprint
+    ]
+    if costs:
+        say()
+        headings = [
+            "Header",
+            "Target",
+            "Code",
+            "With reader",
+            "Table",
+            "RAM",
+            "Stack",
+            "Slowest call",
+        ]
+        print_table(headings, costs, numbers=range(2, 8))
+    say()
+
+    hints: dict[str, list[str]] = {}
+    for target, hint in verification.skipped.items():
+        hints.setdefault(hint, []).append(target)
+    for hint, targets in hints.items():
+        say(f"Not run: {', '.join(targets)}. To run, {hint}.")
+    for header in headers:
+        for outcome in header.outcomes:
+            if outcome.unsuitable:
+                say(f"Not run: {outcome.target} for {header.name}, as {outcome.unsuitable}.")
+
+    failures = verification.failures
+    for failure in failures[:_MOST_FAILURES]:
+        say(f"FAILED {failure}")
+    if failures:
+        say(f"Verification failed: {counted(len(failures), 'fault')}.")
+    elif not verification.complete:
+        say("Verification failed: a target that it needed did not run.")
+    else:
+        ran = dict.fromkeys(
+            one.target for header in headers for one in header.outcomes if not one.unsuitable
+        )
+        say(f"Verified {counted(len(headers), 'header')} on {', '.join(ran)}.")
+
+
+def _result(header: HeaderVerification) -> str:
+    if header.failures:
+        return "FAILED"
+    return "passed" if any(not outcome.unsuitable for outcome in header.outcomes) else "not run"
+
+
+def _cost_row(header: str, outcome: Outcome) -> list[str]:
+    cost = outcome.footprint
+    assert cost is not None
+    sizes = (cost.code, cost.code_with_reader, cost.table, cost.static_ram, cost.stack)
+    return [
+        header,
+        outcome.target,
+        *(f"{size:,} B" for size in sizes),
+        f"{cost.most_steps:,} {cost.step_unit}",
+    ]

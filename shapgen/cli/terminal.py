@@ -1,0 +1,97 @@
+"""Tables, warnings and progress bars. Users' text is never read as markup."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import click
+from rich import progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from shapgen.errors import printable
+from shapgen.executors import dask_executor, local_executor
+from shapgen.planning.document import Document, entries_of
+from shapgen.workers import Progress, Workers
+
+_MOST_WARNINGS = 40
+_PROCESS_START_SECONDS = 0.7
+
+
+def say(line: str = "") -> None:
+    """Print a result."""
+    click.echo("\n".join(map(printable, line.split("\n"))))
+
+
+def note(line: str) -> None:
+    """Print what is not a result."""
+    click.echo(printable(line), err=True)
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: Sequence[int] = ()
+) -> None:
+    """Print aligned columns, with those in `numbers` set to the right."""
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for index, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if index in numbers else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    # In a pipe or a file, a row stays on one line.
+    console = Console(width=None if sys.stdout.isatty() else 10_000, highlight=False)
+    with console.capture() as capture:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def print_warnings(document: Document) -> None:
+    """Print a plan's warnings: those of the source, then each header's."""
+    warnings = list(document["warnings"])
+    for name, entry in entries_of(document).items():
+        warnings += [f"{name}: {warning}" for warning in entry["warnings"]]
+    # When there are too many to print, those of rates that may be too low must not be the ones cut.
+    warnings.sort(key=lambda warning: "too low" not in warning)
+    for warning in warnings[:_MOST_WARNINGS]:
+        note(f"warning: {warning}")
+    if len(warnings) > _MOST_WARNINGS:
+        note(
+            f"warning: {len(warnings) - _MOST_WARNINGS:,} more are in the JSON plan and the report."
+        )
+
+
+class Bars(Progress):
+    """Progress on standard error, drawn only on a terminal and wiped when done."""
+
+    def say(self, news: str) -> None:
+        note(news)
+
+    @contextmanager
+    def stage(self, label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+        if not sys.stderr.isatty():
+            yield lambda finished: None
+            return
+        with progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            *([progress.MofNCompleteColumn()] if total else []),
+            progress.TimeElapsedColumn(),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+        ) as bars:
+            task = bars.add_task(label, total=total)
+            yield lambda finished: bars.advance(task, finished)
+
+
+@contextmanager
+def open_workers(
+    jobs: int | None, scheduler: str | None = None
+) -> Iterator[tuple[Workers, Workers]]:
+    """Workers for planning, and workers on this machine for what needs its files."""
+    with ExitStack() as stack:
+        local = Workers(stack.enter_context(local_executor(jobs)), Bars(), _PROCESS_START_SECONDS)
+        remote = (
+            Workers(stack.enter_context(dask_executor(scheduler)), Bars()) if scheduler else local
+        )
+        yield remote, local
