@@ -1,0 +1,74 @@
+"""Sets shapgen up in its own environment, .venv, and runs it. Needs only Python 3.11 or later.
+
+python dev.py demo     build and verify the greenhouse example
+python dev.py test     run the tests; further arguments go to pytest
+python dev.py lint     run ruff on all code, and strict mypy on the source
+python dev.py bench    run the benchmarks; further arguments name some of them
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+
+# In a folder of their own, as they replace the stubs of Python's standard library.
+MICROPYTHON_STUBS = [
+    "--upgrade",
+    "--target",
+    str(ENVIRONMENT / "typings"),
+    "micropython-rp2-stubs~=1.29.0",
+]
+
+
+def run(*arguments: str) -> None:
+    """Run a module of the environment, and stop if it fails."""
+    path = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", "")])
+    command = [str(PROGRAMS / "python"), "-m", *arguments]
+    if status := subprocess.call(command, cwd=ROOT, env=os.environ | {"PATH": path}):
+        sys.exit(status)
+
+
+def install(*arguments: str) -> None:
+    """Run `pip install`, unless that was done for this pyproject.toml."""
+    if not any(PROGRAMS.glob("pip*")):
+        venv.create(ENVIRONMENT, with_pip=True)
+    wanted = repr((arguments, ROOT)).encode() + (ROOT / "pyproject.toml").read_bytes()
+    stamp = ENVIRONMENT / f"installed-{hashlib.sha256(wanted).hexdigest()[:12]}"
+    if not stamp.exists():
+        print(f"Installing {arguments[-1]} into {ENVIRONMENT.name}", flush=True)
+        run("pip", "install", "--quiet", "--disable-pip-version-check", *arguments)
+        stamp.touch()
+
+
+def main(arguments: list[str]) -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this file runs before pip can say so)
+        sys.exit("shapgen needs Python 3.11 or later.")
+    task, rest = (arguments or [""])[0], arguments[1:]
+    if task == "demo":
+        install("--editable", ".")
+        run("shapgen", "build", "examples/greenhouse/topology.toml", "--verify", *rest)
+        print(f"\nThe command is now {(PROGRAMS / 'shapgen').relative_to(ROOT)}")
+    elif task == "test":
+        install("--editable", ".[test]")
+        install(*MICROPYTHON_STUBS)
+        run("pytest", "--numprocesses=auto", "--dist=worksteal", *rest)
+    elif task == "lint":
+        install("--editable", ".[test]")
+        run("ruff", "check", ".")
+        run("ruff", "format", "--check", ".")
+        run("mypy")
+    elif task == "bench":
+        install("--editable", ".[bench]")
+        run("benchmarks", *rest)
+    else:
+        sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
