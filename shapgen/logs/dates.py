@@ -1,10 +1,10 @@
 """Dates and times of day, as seconds since 1970."""
 
-import math
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ LOCAL = re.compile(
     r"(?P<half> ?[AP]M)?(?P<zone> ?(?:Z|[-+]\d\d:?\d\d))?)?",
     re.IGNORECASE,
 )
-NEEDS_ORDER = re.compile(r"\d\d?[-/. ]\d\d?[-/. ]\d")
+DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
 WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 TIDYING = [
     (re.compile(pattern, re.IGNORECASE), replacement)
@@ -46,27 +46,30 @@ TIDYING = [
 def parse_dates(
     columns: Sequence[NDArray[Any]], order: DateOrder | None, refuse: Refusal
 ) -> Seconds:
-    """Read columns of text as one stamp a row, or NaN. A stamp with no offset counts as UTC."""
+    """Read columns of bytes as one stamp a row, or NaN. A stamp with no offset counts as UTC."""
     batches = (slice(start, start + BATCH) for start in range(0, len(columns[0]), BATCH))
-    seconds = np.concatenate([_from_iso(_joined(columns, rows)) for rows in batches])
+    seconds = np.concatenate([_from_iso(join_stamps(columns, rows)) for rows in batches])
     rest = np.flatnonzero(np.isnan(seconds))
     if len(rest):
-        codes, distinct = pd.factorize(_joined(columns, rest))
-        tidy = np.array(list(map(_tidy, distinct)), object)
+        codes, distinct = pd.factorize(join_stamps(columns, rest))
 
         def refuse_distinct(index: int, message: str) -> Exception:
             return refuse(int(rest[np.argmax(codes == index)]), message)
 
-        local = _in_order(tidy, order) if order else _in_only_order(tidy, refuse_distinct)
-        seconds[rest] = local[codes]
+        readings = _from_local(distinct, order)
+        is_alone = len(rest) == len(seconds)
+        seconds[rest] = _only_sound(distinct, readings, is_alone, refuse_distinct)[codes]
         # A time of day lands on the first day of 1900. Among dates, it is a damaged stamp.
         if 2 * np.count_nonzero(seconds > UNDATED) > len(seconds):
             seconds[seconds <= UNDATED] = np.nan
     return seconds
 
 
-def _joined(columns: Sequence[NDArray[Any]], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
-    return reduce(lambda left, right: left + " " + right, (column[rows] for column in columns))
+def join_stamps(columns: Sequence[NDArray[Any]], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
+    """The text of some rows, from columns of UTF-8 bytes."""
+    cells = reduce(lambda left, right: left + b" " + right, (column[rows] for column in columns))
+    # One decoding for all is the fastest, and no cell holds a zero byte.
+    return np.array(b"\0".join(cells.tolist()).decode(errors="replace").split("\0"), object)
 
 
 def _from_iso(stamps: NDArray[Any]) -> Seconds:
@@ -92,25 +95,39 @@ def _tidy(stamp: str) -> str:
     return stamp
 
 
-def _in_only_order(stamps: NDArray[Any], refuse: Refusal) -> Seconds:
-    """Read with the one order of day, month and year that the stamps allow."""
-    day_first = _in_order(stamps, "dmy")
-    if not any(map(NEEDS_ORDER.match, stamps)):
-        return day_first
-    readings = [day_first, _in_order(stamps, "mdy"), _in_order(stamps, "ymd")]
+def _from_local(stamps: NDArray[Any], order: DateOrder | None) -> list[Seconds]:
+    """A reading for each order of day, month and year that makes a difference."""
+    # With every digit made 0, millions of stamps come down to a few shapes.
+    shapes = Counter("\0".join(stamps).translate(DIGITS_TO_ZERO).split("\0"))
+    if any(_tidy(shape) != shape for shape in shapes):
+        stamps = np.array(list(map(_tidy, stamps)), object)
+        shapes = Counter(stamp.translate(DIGITS_TO_ZERO) for stamp in stamps)
+
+    def formats(order: DateOrder) -> tuple[str, ...]:
+        found = (_format(shape, order) for shape, _ in shapes.most_common())
+        return tuple(dict.fromkeys(filter(None, found)))[:MOST_FORMATS]
+
+    choices = dict.fromkeys(map(formats, [order] if order else get_args(DateOrder)))
+    return [_in_formats(stamps, choice) for choice in choices]
+
+
+def _only_sound(
+    stamps: NDArray[Any], readings: list[Seconds], is_alone: bool, refuse: Refusal
+) -> Seconds:
+    """Choose among the readings day first, month first and perhaps year first."""
     unread = [np.isnan(seconds) for seconds in readings]
     fewest = min(map(np.count_nonzero, unread))
-    if fewest == len(stamps):
-        return day_first
+    if len(readings) == 1 or fewest == len(stamps):
+        return readings[0]
     best = [seconds for seconds in readings if np.count_nonzero(np.isnan(seconds)) == fewest]
     # Days mistaken for years stretch a log hundreds of times.
     spans = [np.nanmax(seconds) - np.nanmin(seconds) for seconds in best]
     chosen, *rivals = (s for s, span in zip(best, spans, strict=True) if span <= 100 * min(spans))
     unclear = np.isnan(chosen) & ~(unread[0] & unread[1])
     for rival in rivals:
-        # Within a single day, the order only shifts all times alike.
+        # Within a single day, the order shifts all times alike, which matters only among others.
         shifts = np.unique(np.rint(rival - chosen))
-        if np.count_nonzero(~np.isnan(shifts)) > 1:
+        if np.count_nonzero(~np.isnan(shifts)) > 1 or not is_alone:
             unclear |= np.abs(rival - chosen) > 0
     if unclear.any():
         index = int(unclear.argmax())
@@ -122,18 +139,11 @@ def _in_only_order(stamps: NDArray[Any], refuse: Refusal) -> Seconds:
     return chosen
 
 
-def _in_order(stamps: NDArray[Any], order: DateOrder) -> Seconds:
-    """Take a format from each stamp that those before it left unread."""
+def _in_formats(stamps: NDArray[Any], formats: Sequence[str]) -> Seconds:
     seconds = np.full(len(stamps), np.nan)
-    tried: set[str] = set()
-    for index, stamp in enumerate(stamps):
-        if len(tried) == MOST_FORMATS:
-            break
-        pattern = _format(stamp, order) if math.isnan(seconds[index]) else None
-        if pattern and pattern not in tried:
-            tried.add(pattern)
-            unread = np.isnan(seconds)
-            seconds[unread] = _convert(stamps[unread], pattern)
+    for pattern in formats:
+        unread = np.isnan(seconds)
+        seconds[unread] = _convert(stamps[unread], pattern)
     return seconds
 
 

@@ -22,7 +22,7 @@ class Part:
 
     origin: Origin
     times: list[NDArray[Any]]
-    """Each time column, as numbers or as text."""
+    """Each time column, as numbers or as UTF-8 bytes."""
     readings: dict[int, Numbers]
     labels: NDArray[Any] | None
     dropped: dict[int, Drop]
@@ -45,7 +45,7 @@ def read_part(table: Table, options: LogOptions, columns: Sequence[int]) -> Part
     label = [] if options.sensor is None else [table.column(options.sensor, "`sensor`")]
     dated = [column for column in times if not _is_numeric(table, column)]
     numeric = [column for column in times if column not in dated]
-    cells = table.read([*dated, *label], [*numeric, *columns])
+    cells = table.read(label, [*numeric, *columns], dated)
     for column in numeric:
         cells[column] = parse_numbers(table, cells[column]).values
     words = {gap.strip().casefold() for gap in options.missing if isinstance(gap, str)}

@@ -8,7 +8,7 @@ import numpy as np
 from shapgen.errors import counted, quoted
 from shapgen.logs.dates import Seconds
 from shapgen.logs.parts import Part
-from shapgen.logs.times import as_text
+from shapgen.logs.times import stamps_at
 
 HALF_A_DAY = 43200
 TIME_OF_DAY = re.compile(r"\s*\d\d?:[\d:.,]+ ?(?:[AP]M)?\s*", re.IGNORECASE)
@@ -39,7 +39,7 @@ def review_times(parts: Sequence[Part], times: Sequence[Seconds]) -> list[str]:
 
 
 def _stamp(part: Part, row: int) -> str:
-    return " ".join(as_text(column[row : row + 1])[0] for column in part.times)
+    return str(stamps_at(part.times, slice(row, row + 1))[0])
 
 
 def _untimed(part: Part, rows: list[int]) -> str:

@@ -24,6 +24,7 @@ from shapgen.logs.rows import Drop, Rows, find_rows
 from shapgen.logs.text import CODE_PAGE, as_utf8, file_error, read_bytes
 from shapgen.logs.workbook import is_workbook, sheet_as_csv
 
+STAMP_SLACK = len(".123456789 +01:00")  # What a later stamp may have that the first ones lack.
 COMPLAINTS = {
     Drop.MISFIT: "that did not fit the columns",
     Drop.FOOTER: "that seemed a footer",
@@ -91,10 +92,17 @@ class Table:
         raise file_error(self.origin.path, message, header.line + 1 if header else None)
 
     def read(
-        self, texts: Sequence[int], guessed: Sequence[int] = (), most_rows: int = limits.LINES
+        self,
+        texts: Sequence[int],
+        guessed: Sequence[int] = (),
+        stamps: Sequence[int] = (),
+        most_rows: int = limits.LINES,
     ) -> dict[int, NDArray[Any]]:
-        """Read some columns as text, and others as numbers if all their cells are plain ones."""
-        wanted = sorted({*texts, *guessed})
+        """Read columns as text, as numbers if all their cells are plain ones, or as bytes.
+
+        Bytes suit stamps, which are short and all differ: a string for each is slow to make.
+        """
+        wanted = sorted({*texts, *guessed, *stamps})
         if not wanted:
             return {}
         rows = min(len(self.origin.lines), most_rows)
@@ -103,6 +111,7 @@ class Table:
             raise file_error(self.origin.path, message)
         # pandas pays for each spelling of a gap in each column; parse_numbers knows the rest.
         gaps: Any = dict.fromkeys(guessed, tuple({"", *filter(is_gap, self.layout.sampled_cells)}))
+        types: Any = dict.fromkeys(texts, object) | {n: self._stamp_type(n) for n in stamps}
         stream = io.BytesIO(self.data)
         stream.seek(self.start)
         try:
@@ -114,7 +123,7 @@ class Table:
                     index_col=False,
                     usecols=wanted,
                     nrows=most_rows,
-                    dtype=dict.fromkeys(texts, object),
+                    dtype=types,
                     decimal=self.likely_decimal,
                     keep_default_na=False,
                     na_values=gaps,
@@ -127,9 +136,13 @@ class Table:
             message = "stray quotes hide where the rows end. Remove them, or quote whole cells."
             raise file_error(self.origin.path, message)
         return {
-            position: column.to_numpy()
+            position: np.asarray(column, types.get(position))
             for position, (_, column) in zip(wanted, frame.items(), strict=True)
         }
+
+    def _stamp_type(self, column: int) -> str:
+        longest = max((len(row[column].encode()) for row in self.layout.sample), default=0)
+        return f"S{min(longest, 100) + STAMP_SLACK}"
 
 
 def open_table(path: Path, options: FileOptions, expected: Expected) -> Table:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shapgen.logs.clock import usual_spacing
-from shapgen.logs.dates import Refusal, Seconds, parse_dates
+from shapgen.logs.dates import Refusal, Seconds, join_stamps, parse_dates
 from shapgen.logs.options import LogOptions, TimeUnit
 
 SECONDS_PER: dict[TimeUnit, float] = {"days": 86400, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -21,9 +21,9 @@ COMPACT_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%
 
 
 def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Refusal) -> Seconds:
-    """Read columns of numbers or of text as one time a row, with NaN where there is none."""
-    if any(column.dtype == object for column in columns):
-        return parse_dates(list(map(as_text, columns)), options.date_order, refuse)
+    """Read columns of numbers or of bytes as one time a row, with NaN where there is none."""
+    if any(column.dtype.kind == "S" for column in columns):
+        return parse_dates(list(map(_as_bytes, columns)), options.date_order, refuse)
     if len(columns) > 1:
         return _from_parts(columns, options, refuse)
     numbers: Seconds = np.where(np.abs(columns[0]) < LATEST, columns[0], np.nan)
@@ -46,19 +46,23 @@ def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Re
 
 def number_labels(columns: Sequence[NDArray[Any]]) -> Seconds:
     """Number the distinct texts in order of appearance, for times that are only labels."""
-    labels = [" ".join(cells).strip() or None for cells in zip(*map(as_text, columns), strict=True)]
+    labels = [label.strip() or None for label in stamps_at(columns, slice(None))]
     codes, _ = pd.factorize(np.array(labels, object))
     return np.where(codes < 0, np.nan, codes)
 
 
-def as_text(column: NDArray[Any]) -> NDArray[Any]:
-    """Give a column of numbers back as text."""
-    if column.dtype == object:
+def stamps_at(columns: Sequence[NDArray[Any]], rows: slice) -> NDArray[Any]:
+    """The times of some rows, as they were written."""
+    return join_stamps([_as_bytes(column[rows]) for column in columns], slice(None))
+
+
+def _as_bytes(column: NDArray[Any]) -> NDArray[Any]:
+    if column.dtype.kind == "S":
         return column
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    return np.array(
-        ["" if math.isnan(number) else f"{number:.15g}" for number in distinct], object
-    )[codes]
+    return np.array([b"" if math.isnan(number) else b"%.15g" % number for number in distinct])[
+        codes
+    ]
 
 
 def _compact_dates(numbers: Seconds) -> Seconds | None:
@@ -68,7 +72,7 @@ def _compact_dates(numbers: Seconds) -> Seconds | None:
     if digits not in COMPACT_DATES or not 1900 <= middle / 10 ** (digits - 4) < 2100:
         return None
     codes, distinct = pd.factorize(numbers, use_na_sentinel=False)
-    texts = [text if len(text) == digits else "" for text in as_text(distinct)]
+    texts = [text if len(text) == digits else "" for text in stamps_at([distinct], slice(None))]
     dates = pd.to_datetime(texts, format=COMPACT_DATES[digits], errors="coerce").to_numpy()
     seconds = ((dates - np.datetime64(0, "s")) / np.timedelta64(1, "s"))[codes]
     return seconds if np.isnan(seconds[~np.isnan(numbers)]).mean() <= 0.01 else None
@@ -103,7 +107,7 @@ def _from_parts(columns: Sequence[Seconds], options: LogOptions, refuse: Refusal
         if np.nanmin(year) > 31 and np.nanmax(year) < 100:
             year = year + 1900
         order = options.date_order or ("ymd" if np.nanmax(columns[2]) <= 31 else None)
-        seconds = parse_dates(list(map(as_text, (year, *others))), order, refuse)
+        seconds = parse_dates(list(map(_as_bytes, (year, *others))), order, refuse)
         if np.isnan(seconds[known]).mean() <= 0.01:
             return seconds
     if options.period:

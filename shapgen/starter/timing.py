@@ -92,7 +92,12 @@ def steps_within(values: Seconds, groups: Groups) -> Seconds:
 
 def read_times(columns: list[Column], given: LogOptions) -> Seconds:
     """The sample's times. Where they are unclear they are NaN, and the reader will say why."""
-    cells = [column.numbers if column.is_numeric else column.texts for column in columns]
+    cells = [
+        column.numbers
+        if column.is_numeric
+        else np.array(list(map(str.encode, column.texts)), "S64")
+        for column in columns
+    ]
     try:
         return parse_times(cells, given, lambda _row, message: InputError(message))
     except InputError:

@@ -90,6 +90,11 @@ def test_an_unclear_date_order_is_asked_for(read):
     assert read(text, time="t", date_order="mdy").readings.tolist() == [[1], [2]]
 
 
+def test_the_date_order_of_a_single_day_does_not_matter(read):
+    log = read("t,a\n01/02/2024 10:01,2\n01/02/2024 10:00,1\n", time="t", period=60)
+    assert log.readings.tolist() == [[1], [2]]
+
+
 def test_one_file_settles_the_date_order_of_another(read):
     files = {"1.csv": "t,a\n01/02/2024,1\n02/01/2024,2\n", "2.csv": "t,a\n01/13/2024,3\n"}
     assert read(files, time="t").readings.tolist() == [[1], [3], [2]]
@@ -99,6 +104,7 @@ def test_one_file_settles_the_date_order_of_another(read):
     ("times", "keys", "message"),
     [
         (["13/01/2024", "01/14/2024"], {}, "`date_order`"),
+        (["2024-01-02", "01/02/2024"], {}, "line 3.*`date_order`"),
         (["23:59:00", "00:01:00"], {}, "line 3.*midnight"),
         (["dawn", "noon"], {"period": 60}, '"dawn" is not a time'),
         (["01/13/2024", "01/14/2024"], {"date_order": "dmy"}, "not a time"),
