@@ -6,93 +6,78 @@ several orders and their reverses.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from shapgen.errors import counted
-from shapgen.game.sampling import random_orders
-from shapgen.game.types import Floats, Indices
-from shapgen.sources.base import EntropySource
+from shapgen.tables.helpers import Help, choose_help
 from shapgen.tables.layout import Subject
 from shapgen.tables.records import Kind, Record, head_size, little_endian
 
 # Orders and helpers, from the least that is safe to where more gains little.
-_SHAPES = [(1, 0), (2, 1), (2, 2), (2, 3), (4, 3), (4, 4), (4, 5), (6, 5), (6, 6), (8, 6), (8, 7)]
-_SHORTLIST = 24
+_SHAPES = [(1, 0), (2, 1), (2, 2), (2, 3), (4, 3), (4, 4), (4, 5), (4, 6), (6, 6), (8, 6), (8, 7)]
 _LARGEST_ENTRY = 255
 
 
 @dataclass(frozen=True)
 class SafeRule:
-    """A record for each sensor in each order."""
+    """A record for each sensor in each order. `extras` of them have one helper more."""
 
     subject: Subject
     orders: int
     helpers: int
+    extras: int = 0
 
     @classmethod
     def within(cls, subject: Subject, room: int) -> "SafeRule":
         """The best rule of at most `room` bytes, or else the smallest."""
         rules = [cls(subject, *shape) for shape in _SHAPES]
-        return next((rule for rule in reversed(rules) if rule.size <= room), rules[0])
+        rule = next((rule for rule in reversed(rules) if rule.size <= room), rules[0])
+        eligible = rule.orders * (subject.size - rule.helpers - 1) if rule.helpers else 0
+        return replace(rule, extras=max(0, min(eligible, (room - rule.size) // rule._extra_size)))
+
+    @property
+    def _extra_size(self) -> int:
+        return self.subject.scale.index_width + (1 << self.helpers)
 
     @cached_property
     def size(self) -> int:
         subject = self.subject
         counts = (min(place, self.helpers) for place in range(subject.size))
         records = (head_size(1 + c, subject.scale) + subject.width + (1 << c) for c in counts)
-        return self.orders * sum(records)
+        return self.orders * sum(records) + self.extras * self._extra_size
 
     def describe(self) -> str:
         if not self.helpers:
             return "each sensor coded alone"
-        return f"the safe rule ({self.orders} orders, {counted(self.helpers, 'helper')} each)"
+        most = counted(self.helpers + bool(self.extras), "helper")
+        return f"the safe rule ({self.orders} orders, up to {most})"
 
     def records(self) -> list[Record]:
         subject = self.subject
-        source = subject.subgame.source
-        given_one = _given_one(source) if self.helpers else np.zeros((source.size, source.size))
-        drawn = random_orders(source.size, self.orders, np.random.default_rng(subject.seed))
-        orders = [order[::step] for order in drawn for step in (1, -1)][: self.orders]
-        records = []
-        for order in orders:
-            for place, player in enumerate(order.tolist()):
-                nearest = np.argsort(given_one[player, order[:place]], kind="stable")
-                helpers = _best_helpers(source, player, order[nearest[:_SHORTLIST]], self.helpers)
-                records.append(self._record(player, helpers))
-        return records
+        fair = np.array([float(rate.bits) for rate in subject.rates])
+        most = self.helpers + bool(self.extras)
+        chosen = choose_help(subject.subgame.source, fair, self.orders, most, subject.seed)
 
-    def _record(self, player: int, helpers: list[int]) -> Record:
+        def gain(index: int) -> float:
+            bits = chosen[index][1].bits
+            return float(bits[len(bits) // 2 - 1] - bits[-1])
+
+        longer = [index for index, (_, own) in enumerate(chosen) if len(own.helpers) > self.helpers]
+        trimmed = set(sorted(longer, key=gain, reverse=True)[self.extras :])
+        return [
+            self._record(player, own.without_last() if index in trimmed else own)
+            for index, (player, own) in enumerate(chosen)
+        ]
+
+    def _record(self, player: int, own: Help) -> Record:
         """Entries are single bytes, times a step: that leaves room for one more helper."""
         subject = self.subject
-        table = subject.subgame.source.restrict([player, *helpers]).table()
-        bits = table[1::2] - table[0::2]
-        ticks = (bits * float(subject.scale.ticks_per_bit) + subject.float_error) / self.orders
+        ticks = (own.bits * float(subject.scale.ticks_per_bit) + subject.float_error) / self.orders
         step = max(1, math.ceil(ticks.max() / _LARGEST_ENTRY * (1 + 1e-12)))
         entries = np.ceil(ticks / step).clip(min=0).astype(np.uint8)
         payload = little_endian([step], subject.width) + entries.tobytes()
-        indexes = subject.indexes([player, *helpers])
+        indexes = subject.indexes([player, *own.helpers])
         return Record(Kind.CONDITIONAL, indexes, subject.width, payload, inexact=True)
-
-
-def _given_one(source: EntropySource) -> Floats:
-    """H(row | column) for every two players."""
-    alone = source.entropies(np.arange(source.size)[:, None])
-    rows, columns = np.triu_indices(source.size, 1)
-    joint = np.diag(alone)
-    joint[rows, columns] = joint[columns, rows] = source.entropies(np.stack([rows, columns], 1))
-    given: Floats = joint - alone
-    return given
-
-
-def _best_helpers(source: EntropySource, player: int, candidates: Indices, most: int) -> list[int]:
-    """Add, one at a time, the candidate that leaves the player least to send."""
-    chosen: list[int] = []
-    while len(candidates) and len(chosen) < most:
-        trials = np.array([[*chosen, candidate, player] for candidate in candidates.tolist()])
-        best = int(source.conditionals(trials)[:, -1].argmin())
-        chosen.append(int(candidates[best]))
-        candidates = np.delete(candidates, best)
-    return chosen
