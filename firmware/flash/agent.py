@@ -1,6 +1,6 @@
 # The board's side of `shapgen flash`. It is sent for each visit, and never stored.
 #
-# FAT deletes a file before it renames another onto it, and no file system renames three at once.
+# FAT deletes a file before it renames another onto it, and no file system renames four at once.
 # But an import prefers a folder to a file, and a folder can be renamed to a free name in one step:
 #
 #   1. The new files go into a spare folder, with an __init__.py that loads them, and are checked.
@@ -15,7 +15,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-MODULES = ("_image", "_table", "_rates")
+MODULES = ("_records", "_table", "_image", "_rates")
 
 
 def reply(value: object) -> None:

@@ -18,16 +18,23 @@ static const uint8_t live_sets[] PROGMEM = {
 };
 
 static volatile uint16_t timer_overflows;
+static uint8_t words_on_line;
 
 ISR(TIMER1_OVF_vect)
 {
     timer_overflows++;
 }
 
+/* The simulator prints whole lines, and no long ones. */
+static void end_line(void)
+{
+    UDR0 = '\n';
+    words_on_line = 0;
+}
+
 /* The simulator takes a byte at once, so there is no waiting for the transmitter. */
 static void put_word(uint32_t word)
 {
-    static uint8_t on_line;
     char digits[8];
     uint8_t count = 0;
 
@@ -39,8 +46,8 @@ static void put_word(uint32_t word)
         UDR0 = (uint8_t)digits[--count];
     }
     UDR0 = '|';
-    if (++on_line % 16u == 0u) {
-        UDR0 = '\n'; /* The simulator prints whole lines. */
+    if (++words_on_line == 16u) {
+        end_line();
     }
 }
 
@@ -96,6 +103,7 @@ int main(void)
         uint32_t cycles;
         int status;
 
+        end_line(); /* If this call hangs, what came before it names the live set. */
         memcpy_P(live, live_sets + at, LIVE_BYTES);
         for (uint16_t sensor = 0; sensor < SENSOR_COUNT; sensor++) {
             rates[sensor] = UNWRITTEN;
@@ -114,7 +122,7 @@ int main(void)
     }
     put_word(most_cycles);
     put_word(most_stack);
-    UDR0 = '\n';
+    end_line();
     sleep_enable();
     sleep_cpu(); /* With interrupts off, this ends the simulation. */
     return 0;

@@ -9,7 +9,7 @@ from shapgen.tables.image import CRC_SIZE, FORMAT, HEADER_SIZE
 from shapgen.tables.table import Table
 from shapgen.topology.topology import SINK
 
-MODULES = ("image", "table", "rates")
+MODULES = ("records", "table", "image", "rates")
 """The MicroPython modules, less the prefix, each after those that it imports."""
 
 
