@@ -1,0 +1,88 @@
+"""The generated folder and shapgen.cmake, with real CMake."""
+
+import shutil
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import shapgen
+from tests import games
+from tests.support import cli, run, tool, write
+
+MAIN = """#include <stdio.h>
+#include "shapgen_rates.h"
+int main(void) {
+    const uint8_t live[] = {1};
+    uint32_t rates[SHAPGEN_SENSOR_COUNT];
+    shapgen_assign(live, rates);
+    printf("%d %.0f", SHAPGEN_SENSOR_COUNT, rates[0] / 256.0);
+}
+"""
+PROJECT = """cmake_minimum_required(VERSION 3.21)
+project(app C)
+{}
+add_executable(app main.c)
+target_link_libraries(app PRIVATE {})
+"""
+
+
+def configure(folder, lines, library, *options):
+    write(folder / "main.c", MAIN)
+    write(folder / "CMakeLists.txt", PROJECT.format(lines, library))
+    run(tool("cmake"), "-S", folder, "-B", folder / "bin", *options)
+
+
+def make(folder):
+    """What the program prints, and whether shapgen ran."""
+    log = run(tool("cmake"), "--build", folder / "bin")
+    time.sleep(0.02)  # so that the next edit has a later time
+    return run(folder / "bin/app"), "Planning rates" in log
+
+
+def test_add_subdirectory_takes_each_headers_folder(tmp_path):
+    more = '[clusters."süd"]\nsensors = ["x", "y"]\n[clusters.nord]\nsensors = ["z"]'
+    shapgen.build(
+        games.planned(games.components_file(tmp_path, {"a": 3}, dict.fromkeys("xyz", "a"), more)),
+        tmp_path / "out",
+    )
+    configure(
+        tmp_path, "add_subdirectory(out/süd/c)\nadd_subdirectory(out/nord/c)", "shapgen_su00fcd"
+    )
+    assert make(tmp_path) == ("2 3", False)
+
+
+@pytest.mark.parametrize(("generator", "program"), [("Unix Makefiles", "make"), ("Ninja", "ninja")])
+def test_the_function_regenerates_when_the_topology_or_a_log_changes(tmp_path, generator, program):
+    tool(program)
+    folder = tmp_path / "my project"
+
+    def log(name, spread, rows=200):
+        """A sensor that swings by `spread` needs about log2(spread) + 2 bits."""
+        games.csv_file(
+            folder / "logs" / name,
+            ["x", "y"],
+            spread * np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]] * rows),
+        )
+
+    def topology(sensors):
+        source = '[source]\nmodel = "readings"\nfile = "logs/*.csv"\nstep = 1\n'
+        write(folder / "topology.toml", source + games.clusters_text({"north": sensors}))
+
+    log("day 1.csv", 4)
+    topology("x")
+    module = f"{cli('--firmware-dir').stdout.strip()}/cmake/shapgen.cmake"
+    lines = f'include("{module}")\nshapgen_add_library(rates TOPOLOGY topology.toml CLUSTER north)'
+    executable = shutil.which("shapgen", path=Path(sys.executable).parent) or tool("shapgen")
+    configure(folder, lines, "rates", "-G", generator, f"-DSHAPGEN_EXECUTABLE={executable}")
+    assert make(folder) == ("1 4", True)
+    assert make(folder) == ("1 4", False)
+    topology("xy")
+    assert make(folder) == ("2 4", True)
+    log("day 1.csv", 16)
+    assert make(folder) == ("2 6", True)
+    log("day 2.csv", 256, rows=2000)
+    assert make(folder) == ("2 10", True)
+    assert make(folder) == ("2 10", False)
