@@ -1,0 +1,1 @@
+"""Benchmarks. `python dev.py bench` runs them all; docs/benchmarks.md records the figures."""
