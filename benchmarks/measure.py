@@ -4,6 +4,7 @@ import contextlib
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -34,17 +35,19 @@ def best_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
 
 
 def command(*arguments: str | Path) -> CommandCost:
-    """Run shapgen as a user would. The memory is that of all its processes, read every 20 ms."""
+    """Run shapgen as a user would. The memory is that of all its processes, read every 0.1 s."""
     with tempfile.TemporaryFile() as output:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(
             [sys.executable, "-m", "shapgen", *arguments], stdout=output, stderr=subprocess.STDOUT
         )
-        while process.poll() is None:
+        ended = threading.Thread(target=process.communicate)
+        ended.start()
+        while ended.is_alive():
             with contextlib.suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(one.memory_info().rss for one in family))
-            time.sleep(0.02)
+            ended.join(0.1)
         seconds = time.perf_counter() - start
         if process.returncode:
             output.seek(0)

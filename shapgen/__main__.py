@@ -1,6 +1,6 @@
 """`python -m shapgen`."""
 
-from shapgen.cli import main
+from shapgen.cli import run
 
 if __name__ == "__main__":
-    main(prog_name="shapgen")
+    run()

@@ -21,6 +21,8 @@ def located(place: object) -> Iterator[None]:
 
 def printable(text: str) -> str:
     """Escape whatever a terminal would obey or hide, and keep the rest."""
+    if text.isprintable():
+        return text
     return "".join(
         char if char.isprintable() else char.encode("unicode_escape").decode() for char in text
     )

@@ -3,6 +3,7 @@
 Each command imports what it needs when it runs, so that `--help` is quick.
 """
 
+import gc
 import io
 import sys
 from typing import Any
@@ -57,3 +58,14 @@ def _print_firmware_folder(ctx: click.Context, _: click.Parameter, wanted: bool)
 )
 def main() -> None:
     """Plan fair Slepian-Wolf rates for sensor clusters, and generate verified firmware tables."""
+
+
+def run() -> None:
+    """The program's entry point."""
+    # A large plan is millions of objects with no cycles among them. Searching them for garbage,
+    # as they are made and again at exit, would take a fifth of a small rebuild.
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="shapgen")
+    finally:
+        gc.freeze()

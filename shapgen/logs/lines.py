@@ -100,6 +100,20 @@ class Lines:
         return b"".join(view[start:end] for start, end in changes.reshape(-1, 2)), 0
 
 
+def cut_columns(data: bytes, start: int, rows: int, delimiter: bytes, columns: list[int]) -> bytes:
+    """Some columns of whole, unquoted rows."""
+    text, wanted, lines = np.frombuffer(data, np.uint8), np.array(columns), []
+    for _ in range(rows):
+        end = data.index(b"\n", start)
+        marks = np.concatenate(
+            [[-1], (text[start:end] == ord(delimiter)).nonzero()[0], [end - start]]
+        )
+        edges = (start + marks.take([wanted, wanted + 1], mode="clip")).T.tolist()
+        lines.append(delimiter.join(data[before + 1 : after] for before, after in edges) + b"\n")
+        start = end + 1
+    return b"".join(lines)
+
+
 def _count_fields(
     block: NDArray[np.uint8], bounds: NDArray[np.intp], delimiter: str, quoted: bool
 ) -> NDArray[np.int32]:

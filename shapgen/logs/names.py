@@ -1,5 +1,6 @@
 """Finding a column or a sensor by a name that may be spelled a little differently."""
 
+import functools
 import re
 import unicodedata
 from collections import defaultdict
@@ -8,6 +9,7 @@ from collections.abc import Iterable
 ZERO_FRACTION = re.compile(r"(?<=\d)\.0+$")
 
 
+@functools.lru_cache(maxsize=1 << 16)  # each of a wide log's names is asked for several times
 def folded(name: str) -> str:
     """Drop what people and spreadsheets change unawares: case, spacing, `7` to `7.0`."""
     words = unicodedata.normalize("NFC", name).casefold().split()

@@ -17,7 +17,7 @@ from shapgen.logs import limits
 from shapgen.logs.cells import is_gap, is_number
 from shapgen.logs.header import Expected, trimmed
 from shapgen.logs.layout import Layout, find_layout
-from shapgen.logs.lines import Lines
+from shapgen.logs.lines import Lines, cut_columns
 from shapgen.logs.names import NameIndex
 from shapgen.logs.options import FileOptions
 from shapgen.logs.rows import Drop, Rows, find_rows
@@ -25,6 +25,7 @@ from shapgen.logs.text import CODE_PAGE, as_utf8, file_error, read_bytes
 from shapgen.logs.workbook import is_workbook, sheet_as_csv
 
 STAMP_SLACK = len(".123456789 +01:00")  # What a later stamp may have that the first ones lack.
+SPARSE = 50  # Columns in a file for each that is wanted.
 COMPLAINTS = {
     Drop.MISFIT: "that did not fit the columns",
     Drop.FOOTER: "that seemed a footer",
@@ -109,21 +110,21 @@ class Table:
         if rows * len(wanted) > limits.CELLS:
             message = f"there are over {limits.CELLS:,} cells to read, the limit. Use fewer rows."
             raise file_error(self.origin.path, message)
+        stream, width, places = self._stream(wanted, rows)
         # pandas pays for each spelling of a gap in each column; parse_numbers knows the rest.
-        gaps: Any = dict.fromkeys(guessed, tuple({"", *filter(is_gap, self.layout.sampled_cells)}))
+        spellings = tuple({"", *filter(is_gap, self.layout.sampled_cells)})
+        gaps: Any = {places[column]: spellings for column in guessed}
         types: Any = dict.fromkeys(texts, object) | {n: self._stamp_type(n) for n in stamps}
-        stream = io.BytesIO(self.data)
-        stream.seek(self.start)
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 frame = pd.read_csv(
                     stream,
                     sep=r"\s+" if self.layout.delimiter == " " else self.layout.delimiter,
-                    names=range(len(self.names)),
+                    names=range(width),
                     index_col=False,
-                    usecols=wanted,
+                    usecols=list(places.values()),
                     nrows=most_rows,
-                    dtype=types,
+                    dtype={places[column]: kind for column, kind in types.items()},
                     decimal=self.likely_decimal,
                     keep_default_na=False,
                     na_values=gaps,
@@ -139,6 +140,23 @@ class Table:
             position: np.asarray(column, types.get(position))
             for position, (_, column) in zip(wanted, frame.items(), strict=True)
         }
+
+    def _stream(self, wanted: list[int], rows: int) -> tuple[io.BytesIO, int, dict[int, int]]:
+        """The rows, how many columns they have, and where among those the wanted ones are.
+
+        pandas splits every cell, wanted or not. For a few of very many, cutting them out is faster.
+        """
+        delimiter = self.layout.delimiter.encode()
+        if (
+            len(self.names) > SPARSE * (len(wanted) + 20)
+            and delimiter != b" "
+            and b'"' not in self.data
+        ):
+            cut = cut_columns(self.data, self.start, rows, delimiter, wanted)
+            return io.BytesIO(cut), len(wanted), {column: n for n, column in enumerate(wanted)}
+        stream = io.BytesIO(self.data)
+        stream.seek(self.start)
+        return stream, len(self.names), {column: column for column in wanted}
 
     def _stamp_type(self, column: int) -> str:
         longest = max((len(row[column].encode()) for row in self.layout.sample), default=0)

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -28,8 +29,7 @@ class Survey:
     out: Path
     signature: Signature
     manifests: Mapping[str, Manifest]
-    damaged: Mapping[str, list[str]]
-    """By header, the files that were edited or deleted."""
+    _checking: Future[dict[str, list[str]]]
 
     @classmethod
     def take(cls, out: Path) -> Self:
@@ -38,14 +38,25 @@ class Survey:
         signature = signature_of(out)
         found = ((name, read_manifest(out / name)) for name in sorted(signature))
         manifests = {name: manifest for name, manifest in found if manifest}
-        damaged = {name: manifest.damaged_files(out / name) for name, manifest in manifests.items()}
-        return cls(out, signature, manifests, {name: own for name, own in damaged.items() if own})
 
-    def is_current(self, name: str, key: str) -> bool:
-        """Whether a header's files are whole, and were made from these inputs."""
-        return (
-            name in self.manifests and self.manifests[name].key == key and name not in self.damaged
-        )
+        def check() -> dict[str, list[str]]:
+            damage = ((name, one.damaged_files(out / name)) for name, one in manifests.items())
+            return {name: files for name, files in damage if files}
+
+        # Hashing a fleet's files takes about as long as reading its log, which can go on meanwhile.
+        background = ThreadPoolExecutor(1)
+        checking = background.submit(check)
+        background.shutdown(wait=False)
+        return cls(out, signature, manifests, checking)
+
+    @property
+    def damaged(self) -> Mapping[str, list[str]]:
+        """By header, the files that were edited or deleted."""
+        return self._checking.result()
+
+    def has_key(self, name: str, key: str) -> bool:
+        """Whether a header's files were made from these inputs."""
+        return name in self.manifests and self.manifests[name].key == key
 
     def last_plan(self) -> Document | None:
         """`plan.json`, which is written last and so tells of the last build that finished."""

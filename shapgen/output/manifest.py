@@ -1,5 +1,6 @@
 """The record, inside a header's folder, of the files that shapgen wrote there and from what."""
 
+import functools
 import hashlib
 import json
 import os
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, TypeAdapter, ValidationError
+from pydantic_core import to_json
 
 from shapgen.planning.document import Entry
 
@@ -16,6 +18,7 @@ MANIFEST_FILE = ".shapgen.json"
 _FORMAT = 1
 
 
+@functools.cache  # every header has the same few paths
 def _inside_folder(path: str) -> str:
     if {"", ".", ".."} & set(path.split("/")) or {"\\", ":", "\0"} & set(path):
         raise ValueError("it leads out of the folder")
@@ -70,7 +73,7 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 
 def _entry_hash(entry: Entry) -> str:
-    return hash_of(json.dumps(entry).encode())
+    return hash_of(to_json(entry))
 
 
 def hash_of(content: bytes) -> str:

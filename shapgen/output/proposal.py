@@ -10,6 +10,7 @@ from shapgen.output.folder import MEMO_FILE, PLAN_FILE, REPORT_FILE, Survey
 from shapgen.output.keys import SourceMemo, header_key
 from shapgen.output.manifest import MANIFEST_FILE, make_manifest, read_if_there
 from shapgen.output.writer import FolderEdit
+from shapgen.planning.cluster import Problem
 from shapgen.planning.document import Document, Entry, as_json, document, entries_of
 from shapgen.planning.plan import ClusterPlan, Plan
 from shapgen.planning.planner import pose, solve_all
@@ -33,7 +34,8 @@ def propose_plan(plan: Plan, survey: Survey, templates: Templates, workers: Work
     stale = [
         header
         for header in plan.headers
-        if not survey.is_current(header.name, header_key(header.digest, header.device, templates))
+        if header.name in survey.damaged
+        or not survey.has_key(header.name, header_key(header.digest, header.device, templates))
     ]
     return _propose(plan.topology, stale, plan.warnings, {}, survey, templates, workers)
 
@@ -44,20 +46,25 @@ def propose_topology(
     """Read the source only if some header may have changed, and plan only those that have."""
     memo = SourceMemo.recall(survey.out / MEMO_FILE, topology)
     digests, warnings = memo.known_digests(topology), memo.warnings
+    posed: dict[str, Problem] = {}
 
-    def is_current(header: Header) -> bool:
+    def has_key(header: Header) -> bool:
         key = header_key(digests.get(header.name, ""), header.device, templates)
-        return survey.is_current(header.name, key)
+        return survey.has_key(header.name, key)
 
-    plans = []
-    if doubtful := [header for header in topology.headers if not is_current(header)]:
-        problems, inputs = pose(topology, doubtful, workers)
-        digests |= {problem.name: problem.digest for problem in problems}
-        warnings = inputs.warnings
-        stale = [
-            one for header, one in zip(doubtful, problems, strict=True) if not is_current(header)
-        ]
-        plans = solve_all(stale, workers)
+    def read(headers: list[Header]) -> None:
+        nonlocal warnings
+        if headers:
+            problems, inputs = pose(topology, headers, workers)
+            posed.update((problem.name, problem) for problem in problems)
+            digests.update((problem.name, problem.digest) for problem in problems)
+            warnings = inputs.warnings
+
+    read([one for one in topology.headers if not has_key(one)])
+    read([one for one in topology.headers if one.name in survey.damaged and one.name not in posed])
+    doubtful = (one for one in topology.headers if one.name in posed)
+    stale = [posed[one.name] for one in doubtful if one.name in survey.damaged or not has_key(one)]
+    plans = solve_all(stale, workers)
     state = {MEMO_FILE: memo.updated(topology, digests, warnings).encode()}
     return _propose(topology, plans, warnings, state, survey, templates, workers)
 

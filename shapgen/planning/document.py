@@ -1,10 +1,11 @@
 """A plan as JSON: what `plan --json` prints and `plan.json` holds."""
 
 import itertools
-import json
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
+
+from pydantic_core import to_json
 
 from shapgen.game.core import greedy_point
 from shapgen.planning.plan import ClusterPlan, Plan, Rate, Subgame
@@ -37,7 +38,7 @@ def entries_of(whole: Document) -> dict[str, Entry]:
 
 def as_json(whole: Document) -> str:
     """The document's text, in ASCII so that no terminal or locale can alter it."""
-    return json.dumps(whole, indent=1, allow_nan=False) + "\n"
+    return to_json(whole, indent=1, ensure_ascii=True).decode() + "\n"
 
 
 def entry(cluster: ClusterPlan) -> Entry:

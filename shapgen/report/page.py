@@ -1,7 +1,7 @@
 """The figures of the report, from a plan's document."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from shapgen.emit.templates import Templates
 from shapgen.errors import counted, printable
@@ -13,12 +13,11 @@ from shapgen.topology.topology import SINK
 _MOST_OPEN_AT_FIRST = 8
 
 
-@dataclass(frozen=True)
-class SensorRow:
+class SensorRow(NamedTuple):
     """A line of a subgame's table. `bar` holds the least, planned and lone rates in percent."""
 
     name: str
-    index: int
+    place: int
     bits: str
     detail: str
     least: str

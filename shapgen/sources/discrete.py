@@ -5,12 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from shapgen.game.types import Floats, Group, Indices
+from shapgen.game.types import Floats, Group, Indices, Table
 from shapgen.sources.base import EntropySource
 
 MOST_EXACT_PLAYERS = 20
 
 _MOST_EXACT_VISITS = 1 << 31  # groups times outcomes
+_FEW_CELLS_PER_ROW = 2
 _DENSE_CELLS_PER_ROW = 32  # past this, sorting the rows beats clearing a histogram
 
 
@@ -32,7 +33,7 @@ class DiscreteSource(EntropySource):
 
     def entropy(self, players: Iterable[int]) -> float:
         masses = np.bincount(_labels(self._symbols[sorted(players)]), self.probabilities)
-        return float(-masses.dot(np.log2(masses))) if len(masses) > 1 else 0.0
+        return _surprise(masses) if len(masses) > 1 else 0.0
 
     def regroup(self, groups: Sequence[Group]) -> Self:
         merged = np.array([_labels(self._symbols[list(group)]) for group in groups])
@@ -112,10 +113,14 @@ class _Cells:
         if count > _DENSE_CELLS_PER_ROW * len(rows) + 4096:
             labels, count = _ranks(labels), len(rows)
         cell_masses = np.bincount(labels, masses)
-        if 2 * count <= len(rows):  # few cells, and so few outcomes alone
-            occupied = cell_masses[cell_masses > 0]
-            bits = self.settled - float(occupied.dot(np.log2(occupied)))
-            return bits, _Cells(rows, masses, labels, count, self.settled)
+        if count <= _FEW_CELLS_PER_ROW * len(rows):  # few outcomes are alone: go by cells
+            occupied = (cell_masses > 0).nonzero()[0]
+            bits = self.settled + _surprise(cell_masses.take(occupied))
+            if not keep:
+                return bits, self
+            renumbered = np.empty(count, np.intp)
+            renumbered[occupied] = np.arange(len(occupied))
+            return bits, _Cells(rows, masses, renumbered.take(labels), len(occupied), self.settled)
 
         around = cell_masses.take(labels)
         logs = np.log2(around)
@@ -124,10 +129,19 @@ class _Cells:
             return bits, self
         crowded = (around > masses).nonzero()[0]
         masses, labels = masses.take(crowded), labels.take(crowded)
-        renumbered = np.empty(count, np.intp)  # each cell takes the number of one of its outcomes
-        renumbered[labels] = np.arange(len(labels))
         settled = bits + float(masses.dot(logs.take(crowded)))
-        return bits, _Cells(rows.take(crowded), masses, renumbered[labels], len(labels), settled)
+        is_shared = np.zeros(count, np.bool_)
+        is_shared[labels] = True
+        shared = is_shared.nonzero()[0]
+        renumbered = np.empty(count, np.intp)
+        renumbered[shared] = np.arange(len(shared))
+        return bits, _Cells(
+            rows.take(crowded), masses, renumbered.take(labels), len(shared), settled
+        )
+
+
+def _surprise(masses: Table) -> float:
+    return -float(masses.dot(np.log2(masses)))
 
 
 def _ranks(values: Indices) -> Indices:

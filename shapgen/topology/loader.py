@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 from pydantic import Field
 
 from shapgen.errors import InputError, located, quoted, suggestion
-from shapgen.limits import MOST_CLUSTERS
+from shapgen.limits import MOST_CLUSTERS, MOST_KEY_PARTS
 from shapgen.logs.text import read_text
 from shapgen.schema import Section
 from shapgen.topology.explain import checked, key_path
@@ -27,6 +27,8 @@ from shapgen.topology.topology import ONLY_CLUSTER, SINK, Header, Topology
 _MODELS: dict[str, type[SourceModel]] = {
     get_args(model.model_fields["model"].annotation)[0]: model for model in get_args(SourceModel)
 }
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.){0,999}+"|'[^'\n]{0,999}+')"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{MOST_KEY_PARTS}}}")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
@@ -59,6 +61,9 @@ def load_topology(path: str | os.PathLike[str]) -> Topology:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if deep := _DEEP_KEY.search(text):  # the parser's memory grows with the square of a key's depth
+        line = text.count("\n", 0, deep.end()) + 1
+        raise InputError(f"line {line}: a key has over {MOST_KEY_PARTS} parts. None needs five.")
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
