@@ -64,8 +64,10 @@ def init(
         files = example_files(example, out)
     elif logs:
         from shapgen.starter.guess import guess_topology
+        from shapgen.topology.files import matching_files
 
         check_absent([out])
+        logs = tuple(file for log in logs for file in matching_files(Path(), str(log)) or [log])
         try:
             guess = guess_topology(logs, out.parent, given, step, clusters)
         except InputError as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 from shapgen.emit.templates import Templates
 from shapgen.errors import InputError
 from shapgen.output.folder import PLAN_FILE
-from shapgen.planning.inputs import source_files
+from shapgen.topology.files import source_files
 from shapgen.topology.topology import Topology
 
 

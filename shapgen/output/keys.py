@@ -16,8 +16,8 @@ from shapgen.emit.mpy import compiler_version
 from shapgen.emit.templates import Templates
 from shapgen.errors import InputError
 from shapgen.output.manifest import hash_of, read_if_there
-from shapgen.planning.inputs import source_files
 from shapgen.resources import PACKAGE
+from shapgen.topology.files import source_files
 from shapgen.topology.sections import DeviceSettings
 from shapgen.topology.topology import Header, Topology
 

@@ -1,8 +1,6 @@
 """From a topology's `[source]` and its files to the evidence about its sensors."""
 
-import glob
 import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,6 +18,7 @@ from shapgen.sources.discrete import DiscreteSource
 from shapgen.sources.gaussian import GaussianSource, checked_covariance
 from shapgen.sources.table import checked_table
 from shapgen.topology.explain import key_path
+from shapgen.topology.files import source_files
 from shapgen.topology.models import (
     ComponentsModel,
     GaussianModel,
@@ -58,40 +57,6 @@ def read_inputs(topology: Topology, sensors: Sequence[str] | None) -> Inputs:
         case TableModel():
             with located(topology.path):
                 return Inputs(_table(source))
-
-
-def source_files(topology: Topology) -> list[Path]:
-    """The data files that a topology names, each once, with globs in natural order."""
-    names = getattr(topology.source, "file", ())
-    with located(f"{topology.path}: source.file"):
-        if isinstance(names, str):
-            files = _matches(topology.folder, names)
-            if len(files) > 1:
-                raise InputError(f"{quoted(names)} matches {len(files)} files. Name one.")
-            return files
-        found = (file for name in names for file in _matches(topology.folder, name))
-        return list({file.resolve(): file for file in found}.values())
-
-
-def _matches(folder: Path, name: str) -> list[Path]:
-    # A topology written on Windows must work elsewhere, and a file's own name may look like a glob.
-    for spelling in (name, name.replace("\\", "/")):
-        if (folder / spelling).is_file():
-            return [folder / spelling]
-        found = glob.glob(spelling, root_dir=folder, recursive=True)  # noqa: PTH207
-        paths = [folder / match for match in sorted(found, key=_natural)]
-        if files := [path for path in paths if path.is_file()]:
-            return files
-    raise InputError(
-        f"no file matches {quoted(name)}. Paths are relative to the topology file's folder, "
-        f"{quoted(str(folder))}."
-    )
-
-
-def _natural(name: str) -> list[tuple[int, str]]:
-    """Put log2 before log10."""
-    parts = re.split(r"([0-9]+)", name)
-    return [(int(part), part) if index % 2 else (0, part) for index, part in enumerate(parts)]
 
 
 def _components(model: ComponentsModel) -> StatedModel:

@@ -20,6 +20,7 @@ _FACTS = "harness_facts"
 # An honest call spends far fewer instructions than this on each byte of its table.
 _MOST_STEPS_PER_BYTE = 2_000
 _MOST_STEPS_BESIDES = 1_000_000
+_MOST_STEPS_TRACED = 200_000
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,9 @@ class _Caller:
 
     def costs(self) -> tuple[int, int]:
         """The most instructions and the most stack of the calls so far."""
+        if self._longest > _MOST_STEPS_TRACED:
+            return self._longest, self._cpu.stack_touched()
+        # A trace also sees stack that is reserved and never written.
         self._cpu.write(self._buffers[0], self._slowest)
         steps, stack = self._cpu.trace(self._assign, self._buffers, self._most_steps)
         return steps, max(stack, self._cpu.stack_touched())

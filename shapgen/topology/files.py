@@ -1,0 +1,49 @@
+"""Finding the data files that a topology names."""
+
+import glob
+import re
+from pathlib import Path
+
+from shapgen.errors import InputError, located, quoted
+from shapgen.topology.topology import Topology
+
+
+def source_files(topology: Topology) -> list[Path]:
+    """The data files that a topology names, each once, with globs in natural order."""
+    names = getattr(topology.source, "file", ())
+    with located(f"{topology.path}: source.file"):
+        if isinstance(names, str):
+            files = _named_files(topology.folder, names)
+            if len(files) > 1:
+                raise InputError(f"{quoted(names)} matches {len(files)} files. Name one.")
+            return files
+        found = (file for name in names for file in _named_files(topology.folder, name))
+        return list({file.resolve(): file for file in found}.values())
+
+
+def matching_files(folder: Path, name: str) -> list[Path]:
+    """The file of this name, or else those that it matches as a glob."""
+    # A topology written on Windows must work elsewhere, and a file's own name may look like a glob.
+    for spelling in (name, name.replace("\\", "/")):
+        if (folder / spelling).is_file():
+            return [folder / spelling]
+        found = glob.glob(spelling, root_dir=folder, recursive=True)  # noqa: PTH207
+        paths = [folder / match for match in sorted(found, key=_natural)]
+        if files := [path for path in paths if path.is_file()]:
+            return files
+    return []
+
+
+def _named_files(folder: Path, name: str) -> list[Path]:
+    if files := matching_files(folder, name):
+        return files
+    raise InputError(
+        f"no file matches {quoted(name)}. Paths are relative to the topology file's folder, "
+        f"{quoted(str(folder))}."
+    )
+
+
+def _natural(name: str) -> list[tuple[int, str]]:
+    """Put log2 before log10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [(int(part), part) if index % 2 else (0, part) for index, part in enumerate(parts)]

@@ -1,0 +1,157 @@
+"""Every example in the README and the manual is run, and every key and option is in them."""
+
+import os
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+import shapgen
+from shapgen.cli import main
+from shapgen.emit.context import ERRORS
+from shapgen.topology.models import SourceModel
+from shapgen.topology.sections import ClusterSection, PlannerSettings
+from tests.device import STRICT
+from tests.support import ROOT, cli, micropython, run, tool, write
+
+PAGES = {
+    path: path.read_text(encoding="utf-8")
+    for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+}
+MANUAL = "".join(PAGES.values())
+
+
+def blocks(language):
+    return [
+        pytest.param(text, id=f"{path.stem}-{number}")
+        for path, page in PAGES.items()
+        for number, text in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page, re.S | re.M))
+    ]
+
+
+FIRST_TOPOLOGY = blocks("toml")[0].values[0]
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """The README's topology beside the greenhouse log."""
+    monkeypatch.chdir(tmp_path)
+    assert cli("init", "--example", "greenhouse").exit_code == 0
+    Path("topology.toml").rename("greenhouse.toml")
+    return write(tmp_path / "topology.toml", FIRST_TOPOLOGY)
+
+
+@pytest.fixture
+def built(project):
+    assert cli("build", project).exit_code == 0
+    shutil.copy("build/north/table.bin", ".")
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_topologies(project, text):
+    write(project, text if "[source]" in text else FIRST_TOPOLOGY + text)
+    assert cli("build", project).exit_code == 0
+
+
+@pytest.mark.parametrize("text", blocks("console"))
+def test_sessions(project, text):
+    """Three dots stand for any output."""
+    if "moved.toml" in text:
+        greenhouse = write(project, Path("greenhouse.toml").read_text()).read_text()
+        write(
+            Path("moved.toml"),
+            greenhouse.replace(', "door"]', "]").replace(
+                '"store-floor"]', '"store-floor", "door"]'
+            ),
+        )
+    for step in text.split("$ shapgen ")[1:]:
+        command, _, shown = step.partition("\n")
+        result = cli(*shlex.split(command))
+        pattern = ".*".join(map(re.escape, shown.replace("\n...\n", "\n...").split("...")))
+        assert re.fullmatch(pattern, result.stdout, re.S), result.output
+        assert result.exit_code == ("--check" in command)
+
+
+@pytest.mark.parametrize("text", blocks("c"))
+def test_c(built, text):
+    program = '#include "shapgen_file.h"\n#include "shapgen_rates.h"\n'
+    program += f"int main(void) {{\n{text}return 0;\n}}\n"
+    run(
+        tool("gcc"),
+        *STRICT,
+        "-Ibuild/north/c",
+        write(Path("main.c"), program),
+        *Path("build/north/c").glob("*.c"),
+        "-o",
+        "main",
+    )
+    run(Path("main").absolute())
+
+
+@pytest.mark.parametrize("text", blocks("python"))
+def test_python(built, text):
+    if "from shapgen_" in text:
+        run(micropython(), "-c", text, env=os.environ | {"MICROPYPATH": "build/north/micropython"})
+    else:
+        exec(text, {})
+
+
+@pytest.mark.parametrize("text", blocks("cmake"))
+def test_cmake(built, text, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    write(
+        Path("main.c"),
+        '#include "shapgen_rates.h"\nint main(void) { return shapgen_image[0] != 83; }',
+    )
+    write(
+        Path("CMakeLists.txt"),
+        "cmake_minimum_required(VERSION 3.21)\nproject(p C)\n"
+        f"add_executable(firmware main.c)\n{text}",
+    )
+    run(tool("cmake"), "-B", "bin")
+    run(tool("cmake"), "--build", "bin")
+    run(Path("bin/firmware").absolute())
+
+
+def test_the_commands_for_a_first_log(tmp_path, monkeypatch):
+    (text,) = re.findall(r"^```sh\n(shapgen init.*?)^```", MANUAL, re.S | re.M)
+    (tmp_path / "logs").mkdir()
+    shutil.copy(ROOT / "examples/greenhouse/synthetic-log.csv", tmp_path / "logs")
+    monkeypatch.chdir(tmp_path)
+    for line in text.splitlines():
+        if "--example" in line:
+            Path("topology.toml").unlink()
+        result = cli(*shlex.split(line, comments=True)[1:])
+        assert result.exit_code == 0, result.output
+
+
+def test_every_key_option_name_and_error_is_documented():
+    sections = (*get_args(SourceModel), ClusterSection, PlannerSettings)
+    keys = {key for section in sections for key in section.model_fields}
+    flags = {
+        max(one.opts, key=len)
+        for command in (main, *main.commands.values())
+        for one in command.params
+    }
+    options = {
+        flag for flag in flags if flag.startswith("--") and flag[2:].replace("-", "_") not in keys
+    }
+    words = {*keys, *options, *shapgen.__all__}
+    assert {word for word in words if not re.search(rf"`(-\w )?{word}[`( ]", MANUAL)} == set()
+    assert all(f"| {error.code} | `{error.name}` |" in MANUAL for error in ERRORS)
+
+
+def test_links_lead_somewhere():
+    for path, page in PAGES.items():
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page):
+            target = (path.parent / file).resolve() if file else path
+            assert target.exists(), file
+            headings = re.findall(r"^#+ (.*)", PAGES.get(target, ""), re.M)
+            assert anchor in [
+                "",
+                *(re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings),
+            ]

@@ -1,0 +1,131 @@
+"""The product as users get it."""
+
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests import games
+from tests.support import ROOT, SHARED, cli, run, tool, write
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_it_works_installed_and_away_from_the_checkout(tmp_path, route):
+    """The dependencies are this environment's; shapgen and its data are the installed ones."""
+    copy, git = tmp_path / "copy", tool("git")
+    shutil.copytree(
+        ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv", "build", "*cache*", "tests")
+    )
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    if route == "wheel":
+        run(*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, copy)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        for arguments in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=t", "-c", "user.email=t@t", "commit", "-m", "t"],
+        ):
+            run(git, *arguments, cwd=copy)
+        package = f"git+{copy.as_uri()}"
+    run(
+        *pip, "install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", package
+    )
+    copy.rename(tmp_path / "gone")
+
+    (tmp_path / "work").mkdir()
+    options = {"cwd": tmp_path / "work", "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    shapgen = shutil.which("shapgen", path=tmp_path / "site" / "bin")
+    assert run(shapgen, "--firmware-dir", **options).startswith((tmp_path / "site").as_posix())
+    run(shapgen, "init", "--example", "greenhouse", **options)
+    topology = (
+        SHARED / "cases/intel-lab.toml" if SHARED.exists() and route == "wheel" else "topology.toml"
+    )
+    assert "Verified" in run(shapgen, "build", topology, "--verify", **options)
+
+
+def test_help_loads_nothing_heavy():
+    program = "import sys\nfrom shapgen.cli import main\n"
+    program += "main(['--help'], standalone_mode=False)\nprint(*sys.modules)"
+    loaded = set(run(sys.executable, "-c", program).splitlines()[-1].split())
+    assert "click" in loaded
+    assert not loaded & {"numpy", "pandas", "pydantic", "jinja2", "rich", "wasmtime"}
+
+
+@pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "examples").iterdir()))
+def test_each_example_builds_and_verifies(tmp_path, example):
+    result = cli(
+        "build",
+        ROOT / "examples" / example / "topology.toml",
+        "-o",
+        tmp_path,
+        "--verify",
+        "--target",
+        "micropython",
+    )
+    assert (result.exit_code, "warning" in result.stderr) == (0, False)
+
+
+def test_the_synthetic_log_is_what_its_script_writes():
+    lines = runpy.run_path(str(ROOT / "examples/greenhouse/make_log.py"))["lines"]()
+    assert list(lines) == (ROOT / "examples/greenhouse/synthetic-log.csv").read_text().splitlines()
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_progress_is_drawn_on_a_terminal_and_kept_out_of_the_results(tmp_path):
+    path = games.gaussian_file(tmp_path, games.random_covariance(0, 16))
+    terminal, stream = os.openpty()
+    command = [sys.executable, "-m", "shapgen", "plan", path, "--json"]
+    result = subprocess.run(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=stream,
+        text=True,
+        env=os.environ | {"TERM": "xterm"},
+    )
+    drawn = os.read(terminal, 1 << 16)
+    os.close(terminal)
+    os.close(stream)
+    assert b"Solving large subgames" in drawn
+    assert result.stdout == cli("plan", path, "--json").stdout
+
+
+HEAD = '[source]\nmodel = "components"\nentropy = { a = 1 }\n'
+BEYOND_LIMITS = {
+    "10,000": lambda: (
+        HEAD
+        + 'observes = { x = "a" }\n'
+        + games.clusters_text({f"c{n}": [n] for n in range(10_001)})
+    ),
+    "65,535": lambda: HEAD + "[source.observes]\n" + "".join(f'{n} = "a"\n' for n in range(65_536)),
+    "100 parts": lambda: "a" + ".a" * 500_000 + " = 1",
+    "nest too deeply": lambda: "a = " + "{a=" * 500_000,
+    "digits": lambda: "a = " + "9" * 1_000_000,
+    "write bits": lambda: HEAD.replace("1", "1e999999999") + 'observes = { x = "a" }',
+    "common denominator": lambda: (
+        HEAD.replace("a = 1", ", ".join(f'c{n} = "1/{10**50 + n}"' for n in range(5000)))
+        + 'observes = { x = "c1" }'
+    ),
+    "16,777,216": lambda: HEAD + 'observes = { x = "a" }\n[device]\nflash_budget = 99999999999',
+}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on a process")
+@pytest.mark.parametrize("words", BEYOND_LIMITS)
+def test_past_a_limit_the_refusal_needs_little_time_and_memory(tmp_path, words):
+    capped = """import resource, runpy
+resource.setrlimit(resource.RLIMIT_DATA, (512 << 20, 512 << 20))
+resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+runpy.run_module("shapgen", run_name="__main__")"""
+    path = write(tmp_path / "t.toml", BEYOND_LIMITS[words]())
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    result = subprocess.run(
+        [sys.executable, "-c", capped, "plan", path],
+        capture_output=True,
+        text=True,
+        env=environment,
+    )
+    assert (result.returncode, words in result.stderr) == (2, True), result.stderr[-500:]
