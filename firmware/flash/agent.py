@@ -66,12 +66,15 @@ def forget(prefix: str) -> None:
     gc.collect()
 
 
-def identify(prefix: str) -> "tuple[str, int] | str | None":
-    """The cluster and id of the table that the board loads, or why it does not load."""
+def identify(prefix: str) -> "tuple[str, int, dict[str, str | None]] | str | None":
+    """The cluster, id and files of the table that the board loads, or why it does not load."""
     forget(prefix)
     try:
         module = __import__(prefix + "_rates")
-        return module.CLUSTER, module.TABLE_ID
+        path = getattr(module, "__file__", "")
+        folder = path[: path.rfind("/") + 1]
+        names = [name for name in table_files(prefix) if exists(folder + name)]
+        return module.CLUSTER, module.TABLE_ID, {name: digest(folder + name) for name in names}
     except Exception as error:
         absent = isinstance(error, ImportError) and prefix + "_rates" in str(error)
         return None if absent else repr(error)
@@ -79,13 +82,21 @@ def identify(prefix: str) -> "tuple[str, int] | str | None":
         forget(prefix)
 
 
-def inspect(prefix: str, other_prefixes: "list[str]") -> None:
-    names = [name for name in table_files(prefix) if exists(name)]
+def prefixes() -> "list[str]":
+    """Those of all the tables in the board's folders."""
+    stems = []
+    for folder in sys.path:
+        if not folder or exists(folder):
+            stems += [name.split(".")[0] for name in os.listdir(folder or os.getcwd())]
+    tables = [stem[: -len("_records")] for stem in stems if stem.endswith("_records")]
+    return [prefix for prefix in tables if prefix + "_image" in stems]
+
+
+def inspect(prefix: str) -> None:
     reply(
         {
             "table": identify(prefix),
-            "others": [identify(other) for other in other_prefixes],
-            "files": {name: digest(name) for name in names},
+            "others": [identify(other) for other in prefixes() if other != prefix],
             "interrupted": exists(prefix + "_rates") or bool(spare_folders(prefix)),
         }
     )
@@ -108,7 +119,7 @@ def try_rates(prefix: str, folder: str, live_sets: "list[bytes]") -> None:
 
 
 def spare_folders(prefix: str) -> "list[str]":
-    return [name for name in os.listdir() if name.startswith(prefix + "_spare")]
+    return [name for name in os.listdir() if name.rstrip("_") == prefix + "_spare"]
 
 
 def tidy(prefix: str) -> None:

@@ -41,7 +41,7 @@ def build(
     from shapgen.cli.terminal import open_workers, print_warnings, say
     from shapgen.emit.templates import Templates
     from shapgen.output.builder import carry_out, look_ahead
-    from shapgen.output.depfile import write_depfile
+    from shapgen.output.depfile import check_depfile, write_depfile
     from shapgen.output.proposal import propose_plan, propose_topology
     from shapgen.planning.planner import plan_with
     from shapgen.topology.loader import load_topology
@@ -50,6 +50,8 @@ def build(
         raise click.UsageError("--target goes with --verify.")
     if check and depfile:
         raise click.UsageError("--check writes nothing, so it cannot write a --depfile.")
+    if depfile:
+        check_depfile(depfile)
     topology, loaded = load_topology(path), Templates.load(templates)
     with open_workers(jobs, scheduler) as (workers, local):
         # Verifying needs every header's plan; building alone plans only those that changed.

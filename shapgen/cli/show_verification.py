@@ -49,6 +49,7 @@ def show_verification(verification: Verification) -> None:
         say(f"FAILED {failure}")
     if failures:
         say(f"Verification failed: {counted(len(failures), 'fault')}.")
+        say("If the topology, a log or the output has changed since the build, build again.")
     elif not verification.complete:
         say("Verification failed: a target that it needed did not run.")
     else:

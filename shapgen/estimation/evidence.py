@@ -113,4 +113,11 @@ class Readings(_Named):
                 f"more than {LARGEST_SYMBOL:g} steps of {self.steps[column]:g}. Set `range` or "
                 "`missing` if that is a fault, or else a coarser `step`."
             )
-        return differences(symbols, self.follows) if self.delta else symbols
+        if not self.delta:
+            return symbols
+        if len(symbols) > 1 and not self.follows.any():
+            raise InputError(
+                "`delta` needs neighbouring samples, and the log skips some between any two. "
+                "Set `period` to the time between its samples."
+            )
+        return differences(symbols, self.follows)

@@ -16,8 +16,6 @@ class Board:
     port: str
     programmer: str
     chip: str | None
-    other_prefixes: tuple[str, ...]
-    """Those of the topology's other headers, by which their boards can be known."""
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,6 @@ def choose_boards(
             "commands the same -o and --templates."
         )
     entries = entries_of(proposal.document)
-    prefixes = dict.fromkeys(header.device.prefix for header in topology.headers)
     plans = solve_all(pose(topology, headers, replace(workers, progress=Progress()))[0], workers)
     return [
         Board(
@@ -57,7 +56,6 @@ def choose_boards(
             port=header.board.port or "",
             programmer=header.board.programmer,
             chip=header.board.chip,
-            other_prefixes=tuple(prefix for prefix in prefixes if prefix != header.device.prefix),
         )
         for header, plan in zip(headers, plans, strict=True)
     ]

@@ -78,16 +78,18 @@ def _files(board: Board) -> dict[str, bytes]:
 
 
 def _inspect(remote: Remote, board: Board, files: Mapping[str, bytes]) -> _Found:
-    state = _only(remote.call(("inspect", board.plan.device.prefix, list(board.other_prefixes))))
-    table = state["table"] or next((one for one in state["others"] if isinstance(one, tuple)), None)
+    state = _only(remote.call(("inspect", board.plan.device.prefix)))
+    others = (one for one in state["others"] if isinstance(one, tuple))
+    table = state["table"] or next((one for one in others if one[0] != board.plan.name), None)
     if table is None:
-        return _Found("no table", False, False)
+        return _Found("no table of this prefix" if state["others"] else "no table", False, False)
     if isinstance(table, str):
         return _Found(f"a table that does not load ({table})", False, False)
-    cluster, table_id = table
+    cluster, table_id, digests = table
     if cluster != board.plan.name:
         return _Found(f"table {table_id:08x} of cluster {quoted(cluster)}", False, True)
-    same = table_id == board.table_id and _same_files(state["files"], files)
+    # A table that is frozen into the firmware has no files to compare.
+    same = table_id == board.table_id and (not digests or _same_files(digests, files))
     description = f"table {table_id:08x}"
     if state["interrupted"]:
         description += " and the remains of an interrupted update"

@@ -1,5 +1,6 @@
 """A Makefile rule that names all that a build reads, for Make, Ninja and CMake."""
 
+import contextlib
 import re
 from pathlib import Path
 
@@ -8,6 +9,13 @@ from shapgen.errors import InputError
 from shapgen.output.folder import PLAN_FILE
 from shapgen.topology.files import source_files
 from shapgen.topology.topology import Topology
+
+
+def check_depfile(path: Path) -> None:
+    """Refuse a place that holds anything but an earlier depfile."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if (first := file.readline(10_000)) and not first.endswith(f"{PLAN_FILE}: \\\n".encode()):
+            raise InputError(f"{path}: this is no depfile of shapgen's. Give --depfile a new name.")
 
 
 def write_depfile(path: Path, topology: Topology, out: Path, templates: Templates) -> None:

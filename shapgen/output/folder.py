@@ -1,5 +1,6 @@
 """An output folder as it stands: what is in it, and what of that is shapgen's."""
 
+import contextlib
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -10,9 +11,14 @@ from typing import Self
 
 from shapgen.emit.header import IMAGE_FILE
 from shapgen.errors import InputError
-from shapgen.output.manifest import MANIFEST_FILE, Manifest, read_if_there, read_manifest
+from shapgen.output.manifest import (
+    MANIFEST_FILE,
+    Manifest,
+    is_same_folder,
+    read_if_there,
+    read_manifest,
+)
 from shapgen.planning.document import Document
-from shapgen.tables.image import MAGIC
 
 PLAN_FILE = "plan.json"
 REPORT_FILE = "report.html"
@@ -36,8 +42,8 @@ class Survey:
         if out.exists() and not out.is_dir():
             raise InputError(f"{out}: this is a file. Name a folder with -o.")
         signature = signature_of(out)
-        found = ((name, read_manifest(out / name)) for name in sorted(signature))
-        manifests = {name: manifest for name, manifest in found if manifest}
+        found = (read_manifest(out / name) for name in sorted(signature))
+        manifests = {manifest.cluster: manifest for manifest in found if manifest}
 
         def check() -> dict[str, list[str]]:
             damage = ((name, one.damaged_files(out / name)) for name, one in manifests.items())
@@ -58,6 +64,17 @@ class Survey:
         """Whether a header's files were made from these inputs."""
         return name in self.manifests and self.manifests[name].key == key
 
+    def occupant(self, name: str) -> Manifest | None:
+        """The manifest of the folder that a header will have, perhaps under another case."""
+        if name in self.manifests or not (self.out / name).exists():
+            return self.manifests.get(name)
+        alike = (
+            one for one in self.manifests.values() if one.cluster.casefold() == name.casefold()
+        )
+        return next(
+            (one for one in alike if is_same_folder(self.out / name, self.out / one.cluster)), None
+        )
+
     def last_plan(self) -> Document | None:
         """`plan.json`, which is written last and so tells of the last build that finished."""
         try:
@@ -74,11 +91,9 @@ class Survey:
         for place in {folder, *((folder / path).parent for path in files)}:
             if place.is_symlink() or place.is_file():
                 raise _in_the_way(place)
-        manifest = self.manifests.get(name)
-        # A folder that has only lost its manifest is still known by its table.
-        adopted = not manifest and (read_if_there(folder / IMAGE_FILE) or b"").startswith(MAGIC)
+        manifest = self.occupant(name)
         for path, content in files.items():
-            ours = adopted or (manifest is not None and path in manifest.files)
+            ours = manifest is not None and path in manifest.files
             if (folder / path).is_dir() or not (
                 ours or read_if_there(folder / path) in (None, content)
             ):
@@ -99,12 +114,11 @@ def signature_of(out: Path) -> Signature:
 
 def _manifest_stamps(out: Path) -> Iterator[tuple[str, tuple[int, int]]]:
     for folder in out.iterdir():
-        try:
-            status = (folder / MANIFEST_FILE).stat()
-        except OSError:
-            continue
-        if not folder.is_symlink():
-            yield folder.name, (status.st_ino, status.st_mtime_ns)
+        for marker in () if folder.is_symlink() else (MANIFEST_FILE, IMAGE_FILE):
+            with contextlib.suppress(OSError):
+                status = (folder / marker).stat()
+                yield folder.name, (status.st_ino, status.st_mtime_ns)
+                break
 
 
 def _in_the_way(path: Path) -> InputError:

@@ -85,10 +85,11 @@ def _propose(
 
     manifests = dict(survey.manifests)
     names = dict.fromkeys(header.name for header in topology.headers)
+    occupied = {one.cluster for name in names if (one := survey.occupant(name))}
     edits = [
         FolderEdit(name, {}, (*manifest.files, MANIFEST_FILE))
         for name, manifest in manifests.items()
-        if name not in names
+        if name not in occupied
     ]
     for plan, header in zip(plans, emitted, strict=True):
         survey.refuse_to_overwrite_header(plan.name, header.files)
@@ -115,7 +116,7 @@ def _emit(task: tuple[ClusterPlan, Templates]) -> HeaderFiles:
 
 def _edit(survey: Survey, name: str, files: Mapping[str, bytes]) -> FolderEdit:
     folder = survey.out / name
-    old = survey.manifests[name].files if name in survey.manifests else {}
+    old = occupant.files if (occupant := survey.occupant(name)) else {}
     if folder.exists():
         write = {path: new for path, new in files.items() if read_if_there(folder / path) != new}
     else:
@@ -128,4 +129,4 @@ def _last_entries(survey: Survey) -> dict[str, Entry]:
     last = survey.last_plan()
     if last is not None and is_comparable(last):
         return entries_of(last)
-    return {name: manifest.entry for name, manifest in survey.manifests.items()}
+    return {name: one.entry for name, one in survey.manifests.items() if one.entry}

@@ -1,6 +1,7 @@
 """Finding the data files that a topology names."""
 
 import glob
+import os
 import re
 from pathlib import Path
 
@@ -25,7 +26,7 @@ def matching_files(folder: Path, name: str) -> list[Path]:
     """The file of this name, or else those that it matches as a glob."""
     # A topology written on Windows must work elsewhere, and a file's own name may look like a glob.
     for spelling in (name, name.replace("\\", "/")):
-        if (folder / spelling).is_file():
+        if os.path.isfile(folder / spelling):  # noqa: PTH113 (Path raises on a name too long)
             return [folder / spelling]
         found = glob.glob(spelling, root_dir=folder, recursive=True)  # noqa: PTH207
         paths = [folder / match for match in sorted(found, key=_natural)]
@@ -37,6 +38,11 @@ def matching_files(folder: Path, name: str) -> list[Path]:
 def _named_files(folder: Path, name: str) -> list[Path]:
     if files := matching_files(folder, name):
         return files
+    if not name.isprintable():
+        raise InputError(
+            f"no file matches {quoted(name)}, as a backslash in double quotes starts an escape. "
+            "Write the path with / or in 'single quotes'."
+        )
     raise InputError(
         f"no file matches {quoted(name)}. Paths are relative to the topology file's folder, "
         f"{quoted(str(folder))}."

@@ -101,6 +101,11 @@ def hardly_seen():
     ("rows", "more", "words"),
     [
         (samples(0, 8, 9), "", "too few rows: the log has 9.*at least 27.*Log for longer"),
+        (
+            samples(0, 2, 50) * [0, 1] + 60 * np.arange(50)[:, None],
+            'time = "s0"\nperiod = 1\ndelta = true',
+            "Set `period`",
+        ),
         (hardly_seen(), "", 'too few rows hold "s1"'),
         (never_together(), "", '"s0" and "s2" are never seen together.*`period`'),
         (samples(0, 4, 2000), 'estimator = "counts"', "too few rows to count.*coarser `step`"),

@@ -73,8 +73,10 @@ def installed(site, **options):
 def test_first_flash_then_no_change_then_an_update(site):
     board = site.board()
     write(board.folder / "main.py", "mine")
+    write(board.folder / "shapgen_spare_parts/list.txt", "mine")
+    mine = tree(board.folder)
     assert "would flash" in site.flash(board, "--dry-run").stdout
-    assert tree(board.folder) == {"main.py": b"mine"}
+    assert tree(board.folder) == mine
 
     first = site.flash(board)
     assert (
@@ -82,7 +84,7 @@ def test_first_flash_then_no_change_then_an_update(site):
         "over no table" in first.stdout,
         "match the reference" in first.stdout,
     ) == (0, True, True)
-    assert tree(board.folder) == site.files() | {"main.py": b"mine"}
+    assert tree(board.folder) == site.files() | mine
     assert on_micropython(board.folder, LOAD) == ("north", [256, 256])
     assert board.received.rindex(b"machine.reset()") > board.received.rindex(b"try_rates")
 
@@ -110,7 +112,7 @@ def test_another_clusters_board_needs_force(site):
 
 def test_another_clusters_board_is_known_by_its_other_prefix(site):
     board = installed(site)
-    site.build(2, 'prefix = "south"')
+    site.build(2, '[device]\nprefix = "other"')
     assert "--force" in site.flash(board, cluster="south").stdout
 
 
@@ -280,3 +282,4 @@ def test_mip_installs_the_package(site):
         site.out / "north/package.json",
     )
     assert tree(board.folder / "lib") == site.files()
+    assert "skipped" in site.flash(board).stdout

@@ -1,14 +1,17 @@
+import builtins
 import json
+import os
 import random
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import shapgen
 from shapgen import version
-from shapgen.output import proposal
+from shapgen.output import proposal, swap
 from shapgen.planning import planner
 from tests import games
 from tests.support import cli, tree, write
@@ -189,6 +192,55 @@ def test_the_function_and_the_command_build_the_same(site):
     assert not shapgen.build(plan, site.out).stale
     assert shapgen.build(plan, str(site.folder / "api")).to_flash == tuple(CLUSTERS)
     assert tree(site.folder / "api", hidden=False) == tree(site.out, hidden=False)
+
+
+def test_a_copy_without_hidden_files_still_ends_as_a_clean_build(site):
+    for manifest in site.out.glob("*/.shapgen.json"):
+        manifest.unlink()
+    mine = write(site.out / "west/c/my_table.c", "mine")
+    site.clusters["east"] = site.clusters.pop("south")
+    site.more = '[device]\nprefix = "p"'
+    assert site.build().exit_code == 0
+    mine.unlink()
+    assert tree(site.out) == site.clean_build()
+
+
+def test_a_name_may_change_its_case_on_a_disk_that_ignores_case(site, monkeypatch):
+    listdir = os.listdir
+
+    def as_spelt_on_disk(path):
+        if (
+            not isinstance(path, str | Path)
+            or Path(path) == site.out
+            or not Path(path).is_relative_to(site.out)
+        ):
+            return path
+        first, *rest = Path(path).relative_to(site.out).parts
+        there = (name for name in listdir(site.out) if name.lower() == first.lower())
+        return site.out.joinpath(next(there, first), *rest)
+
+    def ignore_case(module, name):
+        real = getattr(module, name)
+        monkeypatch.setattr(
+            module, name, lambda *args, **keys: real(*map(as_spelt_on_disk, args), **keys)
+        )
+
+    for name in ("stat", "lstat", "scandir", "listdir", "rename", "replace", "link", "listxattr"):
+        ignore_case(os, name) if hasattr(os, name) else None
+    ignore_case(builtins, "open")
+    monkeypatch.setattr(swap, "_exchange", lambda *_: False)
+    site.clusters["West"] = site.clusters.pop("west")
+    assert "Boards to flash: West\n" in site.build().stdout
+    assert site.build("--check").exit_code == 0
+    assert tree(site.out) == site.clean_build()
+
+
+@pytest.mark.parametrize("name", ["topology.toml", "log.csv"])
+def test_a_depfile_replaces_only_a_depfile(site, name):
+    before = (site.folder / name).read_bytes()
+    assert site.build("--depfile", site.folder / name).exit_code == 2
+    assert (site.folder / name).read_bytes() == before
+    assert [site.build("--depfile", site.folder / "rule.d").exit_code for _ in range(2)] == [0, 0]
 
 
 def edit_at_random(site, dice):

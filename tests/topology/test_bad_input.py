@@ -39,6 +39,8 @@ TOPOLOGIES = [
     (LOG + "step = { a = 1 }", 'source.step: there is no step for "b"'),
     (LOG + 'step = 1\nestimator = "count"', 'source.estimator: give "gaussian" or "counts"'),
     (LOG.replace("log.csv", "gone/*.csv") + "step = 1", 'source.file: no file matches "gone/'),
+    (LOG.replace("log.csv", "x" * 300) + "step = 1", "source.file: no file matches"),
+    (LOG.replace("log.csv", "logs\\temp.csv") + "step = 1", "source.file: .*single quotes"),
     (GOOD.replace("a = 1", "a = -1"), "source.entropy.a: give from 0"),
     (GOOD.replace("a = 1", 'a = "1/0"'), 'source.entropy.a: write bits as 2, 0.3 or "3/10"'),
     (GOOD.replace("a = 1", "a = 1e-999999999"), "source.entropy.a: write bits"),
