@@ -17,8 +17,8 @@ from shapgen.game.types import Floats, Group
 from shapgen.sources.components import ComponentSource
 from shapgen.tables.layout import Subject
 from shapgen.tables.potential import potential_entries
-from shapgen.tables.records import Kind, Record, head_size, little_endian
-from shapgen.tables.scale import entry_width
+from shapgen.tables.records import Kind, Record, check_fits, head_size, little_endian, modular
+from shapgen.tables.scale import VALUE_BITS, entry_width
 
 _COUNT_WIDTH = 3
 _MOST_ENTRIES = 1 << 21
@@ -51,13 +51,21 @@ class FewFailures:
     @property
     def width(self) -> int:
         """The bytes of an entry, and of a stride."""
-        return max(self.subject.width, entry_width(self.entry_count))
+        return entry_width(max(self._largest_difference, self.entry_count))
+
+    @property
+    def _largest_difference(self) -> int:
+        """Where sampled rates disagree, one sensor may be handed another's noise on top."""
+        is_patched = self.failures > 0 and self.subject.subgame.method == "sampled"
+        return self.subject.largest_ticks * (2 if is_patched else 1)
 
     @property
     def can_compute(self) -> bool:
         """Whether filling the entries takes no more than seconds."""
         source = self.subject.subgame.source
         if self.depth > source.size or self.entry_count > _MOST_ENTRIES:
+            return False
+        if self._largest_difference + (1 << self.subject.scale.guard_bits) >> VALUE_BITS:
             return False
         if isinstance(source, ComponentSource):
             return self.entry_count * sum(map(len, source.shares)) <= _MOST_COMPONENT_VISITS
@@ -86,7 +94,7 @@ class FewFailures:
         payload = (
             bytes([self.depth])
             + little_endian([len(entries)], _COUNT_WIDTH)
-            + little_endian(entries, self.width)
+            + modular(entries, self.width)
             + little_endian(strides, self.width)
         )
         inexact = not subject.floats_are_exact
@@ -111,8 +119,9 @@ class FewFailures:
         ticks = {dead: np.ceil(rates * scale + subject.float_error) for dead, rates in bits.items()}
         entries: dict[Group, int] = {(): 0}
         for dead_set in sorted(dead_sets, key=len)[1:]:
-            steps = ((tuple(p for p in dead_set if p != last), last) for last in dead_set)
+            steps = [(tuple(p for p in dead_set if p != last), last) for last in dead_set]
             entries[dead_set] = min(entries[rest] - int(ticks[rest][last]) for rest, last in steps)
+            check_fits([entries[rest] - entries[dead_set] for rest, _ in steps], self.width)
         return np.array([entries[dead_set] for dead_set in dead_sets], dtype=np.int64)
 
 

@@ -13,6 +13,7 @@ FORMAT = 1
 END_OF_NAME = b"\xff"  # no UTF-8 text holds this byte
 
 _HEADER = struct.Struct("<4sHBBIIHI")
+_ID = slice(12, 16)
 HEADER_SIZE = _HEADER.size
 CRC_SIZE = 4
 
@@ -59,12 +60,17 @@ def encode_image(cluster: str, sensors: Sequence[str], scale: Scale, records: by
         )
         return header + names + records
 
-    content = body(int.from_bytes(hashlib.sha256(body(0)).digest()[:4]) >> 32 - VALUE_BITS)
+    content = body(_id_of(body(0)))
     return content + zlib.crc32(content).to_bytes(CRC_SIZE, "little")
 
 
+def _id_of(body: bytes) -> int:
+    unnamed = body[: _ID.start] + bytes(4) + body[_ID.stop :]
+    return int.from_bytes(hashlib.sha256(unnamed).digest()[:4]) >> 32 - VALUE_BITS
+
+
 def read_info(image: bytes) -> ImageInfo:
-    """Check an image's magic, format, length and CRC, and read its header and names."""
+    """Check an image's magic, format, length, CRC and id, and read its header and names."""
     if len(image) < HEADER_SIZE + CRC_SIZE or not image.startswith(MAGIC):
         raise DamagedImageError("it is not a table image")
     _, version, fraction_bits, _, length, table_id, _, records = _HEADER.unpack_from(image)
@@ -74,6 +80,8 @@ def read_info(image: bytes) -> ImageInfo:
         raise DamagedImageError(f"it has {len(image):,} bytes of the {length:,} that it states")
     if zlib.crc32(image[:-CRC_SIZE]) != int.from_bytes(image[-CRC_SIZE:], "little"):
         raise DamagedImageError("its CRC is wrong")
+    if table_id != _id_of(image[:-CRC_SIZE]):
+        raise DamagedImageError("it was edited: its id is not that of its contents")
     names = [
         name.decode(errors="replace") for name in image[HEADER_SIZE:records].split(END_OF_NAME)
     ]

@@ -29,10 +29,15 @@ class Subject:
         return self.scale.float_error(self.subgame)
 
     @cached_property
-    def width(self) -> int:
-        """The bytes of an entry. No rate exceeds the sensor's own entropy by more than rounding."""
+    def largest_ticks(self) -> int:
+        """No Shapley rate exceeds the sensor's own entropy by more than rounding."""
         largest = self.scale.ticks(max(rate.alone for rate in self.rates))
-        return entry_width(largest + 4 + int(2 * self.float_error))
+        return largest + 4 + int(2 * self.float_error)
+
+    @property
+    def width(self) -> int:
+        """The bytes of an entry."""
+        return entry_width(self.largest_ticks)
 
     @property
     def floats_are_exact(self) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.game.potential import into_potential
-from shapgen.game.subsets import group_sizes
+from shapgen.game.subsets import group_sizes, halves
 from shapgen.game.types import Floats
 from shapgen.tables.layout import Subject
-from shapgen.tables.records import MOST_MASK_BITS, Kind, Record, head_size, little_endian
+from shapgen.tables.records import MOST_MASK_BITS, Kind, Record, check_fits, head_size, modular
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,11 @@ class PotentialLayout:
         subject = self.subject
         potential = into_potential(subject.subgame.source.table())
         entries = potential_entries(subject, potential, group_sizes(subject.size))
-        payload = little_endian(entries, subject.width)
+        for player in range(subject.size):
+            without, holding = halves(entries, player)
+            rates = holding - without
+            check_fits([int(rates.min()), int(rates.max())], subject.width)
+        payload = modular(entries, subject.width)
         inexact = not subject.floats_are_exact
         return [
             Record(Kind.POTENTIAL, subject.subgame.members, subject.width, payload, inexact=inexact)

@@ -1,6 +1,6 @@
 """The records of a table image. Each adds ticks to the rates of its live members."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.game.types import Group
-from shapgen.tables.scale import Scale
+from shapgen.tables.scale import VALUE_BITS, Scale
 
 MOST_MASK_BITS = 20
 """The most members of a record whose entries are indexed by a mask of the live ones."""
@@ -50,8 +50,19 @@ def head_size(members: int, scale: Scale) -> int:
     return 1 + (1 + members) * scale.index_width
 
 
-def little_endian(values: Iterable[int] | NDArray[np.int64], width: int) -> bytes:
-    """Values modulo 2^(8 width)."""
-    array = values if isinstance(values, np.ndarray) else np.array(list(values), dtype=np.int64)
-    words = array.astype("<u4")
-    return words.view(np.uint8).reshape(-1, 4)[:, :width].tobytes()
+def little_endian(values: Iterable[int], width: int) -> bytes:
+    """Values that a device reads as they are."""
+    listed = list(values)
+    check_fits(listed, width)
+    return b"".join(value.to_bytes(width, "little") for value in listed)
+
+
+def modular(potentials: NDArray[np.int64], width: int) -> bytes:
+    """Values of which a device reads only differences, and so only the low bytes."""
+    return potentials.astype("<u4").view(np.uint8).reshape(-1, 4)[:, :width].tobytes()
+
+
+def check_fits(values: Sequence[int], width: int) -> None:
+    """Stop at a number that would wrap on a device, and so become a rate that loses data."""
+    if min(values) < 0 or max(values) >> min(8 * width, VALUE_BITS):
+        raise OverflowError(f"{min(values)} to {max(values)} do not fit {width} bytes")

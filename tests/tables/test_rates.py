@@ -172,3 +172,18 @@ def test_52_motes_in_16_kib_stay_near_the_bound_and_fair(c_reader):
     assert min(overheads) >= 0
     assert np.mean(overheads) <= 0.10
     assert largest <= 6.2
+
+
+def test_sampled_rates_just_under_the_edge_of_an_entry_do_not_wrap(tmp_path, c_reader):
+    """The first sensor needs nearly 8 bits whoever is alive, and 8 bits is 2^16 ticks."""
+    loadings = 5 * np.random.default_rng(1).normal(size=(27, 6))
+    covariance = np.zeros((28, 28))
+    covariance[1:, 1:] = loadings @ loadings.T + np.eye(27)
+    covariance[0, 0] = 2 ** (2 * 7.999) / (2 * np.pi * np.e) - 1 / 12
+    covariance[0, 1:] = covariance[1:, 0] = 0.03 * np.sqrt(covariance[0, 0]) * loadings[:, 0]
+    more = "[device]\nfraction_bits = 12\n[planner]\nerror = 0.05"
+    assert c_reader.open(image_of(games.gaussian_file(tmp_path, covariance, more))) == 0
+    entropy = brute_force.gaussian_entropy(covariance)
+    for dead in range(1, 28):
+        live = set(range(28)) - {dead}
+        assert c_reader.assign(live)[1][0] / 4096 >= entropy(live) - entropy(live - {0})
