@@ -1,7 +1,7 @@
 """The counts estimator, and its check that there are rows enough to count."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from shapgen.sources.discrete import DiscreteSource
 
 _FEWEST_ROWS = 30
 _ROWS_PER_OUTCOME = 5
+_FEW_OUTCOMES = 10  # a door that seldom opens gets a warning, and no refusal
 _NOTICEABLE_BIAS = 0.01
+_NOTICEABLE_OMISSION = 0.1
 _WAYS_OUT = (
     'Log for longer, use a coarser `step` or smaller clusters, or set estimator = "gaussian".'
 )
@@ -29,31 +31,60 @@ def estimate_counts(symbols: Floats, sensors: Sequence[str]) -> Estimate:
             f"{_FEWEST_ROWS} come out too low. {_WAYS_OUT}"
         )
     source = DiscreteSource(complete.astype(np.intp), np.ones(rows))
-    outcomes = _likely_outcomes(np.rint(source.probabilities * rows))
-    if rows < _ROWS_PER_OUTCOME * outcomes:
+    # A held or slow reading is one draw, however many rows repeat it.
+    visits = complete[np.append(True, np.diff(complete, axis=0).any(axis=1))]
+    outcomes = _likely_outcomes(_counts(visits))
+    chance_of_change = 1 - float(source.probabilities.dot(source.probabilities))
+    draws = min(rows, len(visits) / chance_of_change) if len(visits) > 1 else rows
+    if (rows if outcomes < _FEW_OUTCOMES else draws) < _ROWS_PER_OUTCOME * outcomes:
         raise InputError(
-            f"too few rows to count: {counted(rows, 'complete row')} show "
-            f"{len(source.probabilities):,} different outcomes, so rates would come out too low. "
-            f"It takes about {_ROWS_PER_OUTCOME * outcomes:,.0f} rows or more. {_WAYS_OUT}"
+            f"too few rows to count: {counted(rows, 'complete row')}, which change "
+            f"{len(visits) - 1:,} times, show {len(source.probabilities):,} different outcomes, so "
+            f"rates would come out too low. It takes about "
+            f"{_ROWS_PER_OUTCOME * outcomes * rows / draws:,.0f} such rows or more. {_WAYS_OUT}"
         )
 
-    warnings = []
-    bias = (outcomes - 1) / (2 * rows * math.log(2))  # Miller and Madow's
+    warnings = [
+        *_unrepresented(symbols, source, sensors),
+        *_stuck_and_duplicated(complete, sensors),
+    ]
+    bias = (outcomes - 1) / (2 * draws * math.log(2))  # Miller and Madow's
     if bias > _NOTICEABLE_BIAS:
         warnings.append(
             f"counting {counted(rows, 'row')} leaves the total rate too low by about "
             f"{bias:.2f} bit. Log for longer, or set `margin`."
         )
+    return Estimate(source, CountNoise(complete, source), tuple(warnings))
+
+
+def _unrepresented(
+    symbols: Floats, source: DiscreteSource, sensors: Sequence[str]
+) -> Iterator[str]:
+    for index, column in enumerate(symbols.T):
+        counts = _counts(column[~np.isnan(column)])
+        shares = counts / counts.sum()
+        if (more := -shares.dot(np.log2(shares)) - source.entropy([index])) > _NOTICEABLE_OMISSION:
+            yield (
+                f"sensor {quoted(sensors[index])} varies {more:.1f} bit more in all its rows than "
+                "in the complete ones, which alone are counted, so its rate may be too low. Leave "
+                'out the sensors with long gaps, or set estimator = "gaussian".'
+            )
+
+
+def _stuck_and_duplicated(complete: Floats, sensors: Sequence[str]) -> Iterator[str]:
     originals: dict[bytes, str] = {}
     for name, column in zip(sensors, (complete - complete[0]).T, strict=True):
         original = originals.setdefault(column.tobytes(), name)
         if not column.any() or original != name:
             fault = f"duplicates {quoted(original)}" if column.any() else "is stuck"
-            warnings.append(
+            yield (
                 f"sensor {quoted(name)} {fault}, and rates will be too low once that ends. "
                 "Check the sensor and its column."
             )
-    return Estimate(source, CountNoise(complete, source), tuple(warnings))
+
+
+def _counts(values: Floats) -> Floats:
+    return np.unique(values, axis=0, return_counts=True)[1].astype(np.float64)
 
 
 def _likely_outcomes(counts: Floats) -> float:

@@ -10,6 +10,7 @@ from shapgen.sources.gaussian import QUANTISER_VARIANCE
 
 _SETTLED_BITS = 1e-6
 _MOST_ROUNDS = 200
+_LONGEST_STRIDE = 1e4
 _FLOATS_PER_BATCH = 1 << 20
 
 
@@ -54,7 +55,7 @@ def _accelerated_round(problem: "_Problem", guess: Floats) -> Floats:
     first, _ = problem.step(guess)
     second, likelihood = problem.step(first)
     change, bend = first - guess, second - 2 * first + guess
-    stride = float(np.linalg.norm(change) / max(float(np.linalg.norm(bend)), 1e-300))
+    stride = min(_LONGEST_STRIDE, float(np.linalg.norm(change) / (np.linalg.norm(bend) + 1e-100)))
     for _ in range(8):
         if stride < 1.2:
             break

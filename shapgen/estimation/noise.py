@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shapgen.estimation.memory import memory_of
 from shapgen.game.types import Floats, Group
 from shapgen.sources.discrete import DiscreteSource
 
@@ -23,10 +24,9 @@ _FEWEST_ROWS_PER_SENSOR = 10
 class CovarianceNoise:
     """The allowance for the Gaussian estimator: a term for each pair of sensors that is apart."""
 
-    def __init__(self, samples: Floats, together: Floats) -> None:
-        memory = _memory(samples)
+    def __init__(self, row_count: int, together: Floats, memory: Floats) -> None:
         # What two groups share rests on rows that hold several sensors of each: gaps count twice.
-        rows = together**2 / len(samples) / np.sqrt(np.outer(memory, memory))
+        rows = together**2 / row_count / np.sqrt(np.outer(memory, memory))
         self._weights = 1 / np.maximum(rows, np.minimum(together, _fewest_rows(len(memory))))
         self._sensors = len(memory)
 
@@ -46,7 +46,7 @@ class CountNoise:
 
     def __init__(self, samples: Floats, source: DiscreteSource) -> None:
         self._source = source
-        self._memory = _memory(samples)
+        self._memory = memory_of(samples)
         self._rows = len(samples)
 
     def __call__(self, groups: Sequence[Group]) -> float:
@@ -69,21 +69,3 @@ def _fewest_rows(sensors: int) -> int:
 def _reach(total: float, squares: float, largest: float, sensors: int) -> float:
     surprise = math.log(sensors**2 / _FALSE_LINKS_PER_CLUSTER)
     return float(total + 2 * math.sqrt(surprise * squares) + 2 * surprise * largest) / math.log(4)
-
-
-def _memory(samples: Floats) -> Floats:
-    """For each sensor, how many neighbouring rows are worth one independent row."""
-    rows = len(samples)
-    seen = ~np.isnan(samples)
-    centred = np.where(seen, samples - np.nanmean(samples, axis=0), 0.0).T
-    lags = max(1, min(rows // 8, 1000))
-    length = 1 << (rows + lags).bit_length()
-    products = np.array(
-        [np.fft.irfft(np.abs(np.fft.rfft(series, length)) ** 2)[: lags + 1] for series in centred]
-    )
-    correlations = products[:, 1:] / np.maximum(products[:, :1], 1e-300)
-    correlations /= seen.mean(axis=0)[:, None]
-    # Lags after the correlation first fades into its own noise would add only that noise.
-    lasting = np.logical_and.accumulate(correlations**2 > 4 / seen.sum(axis=0)[:, None], axis=1)
-    memory: Floats = 1 + 2 * (correlations**2 * lasting).sum(axis=1)
-    return memory

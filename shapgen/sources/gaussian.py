@@ -20,6 +20,12 @@ _CACHED_FLOATS = 1 << 17
 _SMALLEST_RESOLVED = 1e-10  # floats lose a conditional variance below this share of the whole
 
 
+def quantiser_noise(covariance: Floats) -> Floats:
+    """What is added to each variance. More than 1/12 can only raise a rate."""
+    noise: Floats = np.maximum(QUANTISER_VARIANCE, _SMALLEST_RESOLVED * covariance.diagonal())
+    return noise
+
+
 class GaussianSource(EntropySource):
     """Each player owns some variables of a Gaussian vector: one, unless it is a cluster."""
 
@@ -33,8 +39,7 @@ class GaussianSource(EntropySource):
     @classmethod
     def from_covariance(cls, covariance: Floats) -> Self:
         """A source of symbols with this covariance, in squared steps."""
-        # More noise on the diagonal can only raise a rate.
-        noise = np.maximum(QUANTISER_VARIANCE, _SMALLEST_RESOLVED * covariance.diagonal())
+        noise = quantiser_noise(covariance)
         return cls(2 * math.pi * math.e * (covariance + np.diag(noise)), [1] * len(covariance))
 
     def _variables(self, players: Iterable[int]) -> list[int]:

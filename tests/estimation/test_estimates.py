@@ -148,3 +148,64 @@ def test_an_outlier_is_named_and_range_takes_it_out(tmp_path):
     mended = main_plan(log_file(tmp_path, rows, "range = [-500, 500]"))
     assert bits_of(mended) == pytest.approx(bits_of(clean), abs=0.002)
     assert not any("outlier" in warning for warning in (*clean.warnings, *mended.warnings))
+
+
+def held(count, times):
+    return np.repeat(samples(0, 12, count), times, axis=0)
+
+
+def drifting():
+    rows = samples(0, 12, 2000) * 0.14
+    for row in range(1, len(rows)):
+        rows[row] += 0.99 * rows[row - 1]
+    return rows
+
+
+@pytest.mark.parametrize("rows", [held(10, 60), drifting()])
+def test_rows_that_repeat_each_other_do_not_pass_for_many(tmp_path, rows):
+    cluster = main_plan(log_file(tmp_path, rows))
+    assert (
+        cluster.joint_entropy
+        < brute_force.gaussian_entropy(random_covariance(0, 12))(range(12)) - 1
+    )
+    assert "change so slowly" in " ".join(cluster.warnings)
+
+
+def test_held_rows_do_not_pass_for_many_when_counting(tmp_path):
+    rows = np.repeat(np.random.default_rng(0).integers(0, 8, (100, 4)), 100, axis=0)
+    with pytest.raises(InputError, match="10,000 complete rows, which change 99 times"):
+        main_plan(log_file(tmp_path, rows, 'estimator = "counts"'))
+
+
+def test_counting_says_when_its_complete_rows_are_the_calm_ones(tmp_path):
+    dice = np.random.default_rng(0)
+    rows = np.vstack([dice.integers(0, 8, (5000, 2)), dice.integers(0, 2, (1000, 2))]).astype(float)
+    rows[:5000, 1] = np.nan
+    (warning,) = main_plan(log_file(tmp_path, rows, 'estimator = "counts"')).warnings
+    assert '"s0" varies 1.9 bit more' in warning
+
+
+def test_sensors_seen_only_in_pairs_never_get_low_rates_quietly(tmp_path):
+    """Two flows and their sum, of which one is always asleep."""
+    covariance, doubted = np.array([[400, 0, 400], [0, 400, 400], [400, 400, 804]]), 0
+    for seed in range(12):
+        rows = (
+            np.random.default_rng(seed).multivariate_normal(np.zeros(3), covariance, 3000).round()
+        )
+        rows[np.arange(3000), np.arange(3000) % 3] = np.nan
+        cluster = main_plan(log_file(tmp_path, rows))
+        assert (
+            cluster.warnings
+            or cluster.joint_entropy > brute_force.gaussian_entropy(covariance)(range(3)) - 0.1
+        )
+        doubted += "together with all the sensors" in " ".join(cluster.warnings)
+    assert doubted
+
+
+def test_degenerate_logs_with_gaps_always_plan(tmp_path):
+    """With one sensor stuck, the steps of the estimate can lie exactly in line."""
+    for seed in range(300):
+        dice = np.random.default_rng(seed)
+        rows = np.column_stack([np.full(60, 3.0), dice.integers(0, 3, 60)])
+        rows[dice.random(rows.shape) < dice.random(2) / 2] = np.nan
+        assert np.isfinite(estimate_covariance(rows).matrix).all()
