@@ -3,7 +3,7 @@
 import importlib.util
 from pathlib import Path
 
-from shapgen.emulate.target import Job, TargetError
+from shapgen.emulate.target import BLOCK, Job, TargetError, name_to_find
 from shapgen.resources import bundled
 
 HARNESSES = bundled("firmware") / "harness"
@@ -17,10 +17,13 @@ def prepare(job: Job) -> tuple[list[Path], list[str]]:
     sources = sorted(folder.glob("*.c"))
     if not (folder / f"{job.prefix}_rates.h").is_file() or not sources:
         raise TargetError(f"files are missing from {job.folder / 'c'}; run `shapgen build`")
+    octal = "".join(f"\\{byte:03o}" for byte in name_to_find(job.sensors).encode())
     (job.scratch / "under_test.h").write_text(
         f'#include "{job.prefix}_rates.h"\n'
         f"#define TABLE(name) {job.prefix}_##name\n"
-        f"#define TABLE_MACRO(NAME) {job.prefix.upper()}_##NAME\n",
+        f"#define TABLE_MACRO(MACRO) {job.prefix.upper()}_##MACRO\n"
+        f'#define NAME "{octal}"\n'
+        f"#define BLOCK {', '.join(f'{number}UL' for number in BLOCK)}\n",
         encoding="ascii",
     )
     return sources, ["-std=c99", "-I.", f"-I{folder}"]

@@ -73,22 +73,22 @@ class Judge:
         bits[exact] = part.reference.shapley(alive[exact])
         self._expected[:, columns] = bits * self._units_per_bit
 
-    def mismatches(self, run: Run) -> list[Mismatch]:
+    def mismatches(self, statuses: NDArray[np.int32], rates: NDArray[np.uint32]) -> list[Mismatch]:
         """The first fault of each call that has one, the gravest kinds first."""
         found: dict[int, Mismatch] = {}
-        for mismatch in (*self._errors(run), *self._wrong_rates(run.rates)):
+        for mismatch in (*self._errors(statuses), *self._wrong_rates(rates)):
             found.setdefault(mismatch.call, mismatch)
         # Rates that are already wrong may be anything, and are not worth a search.
-        for mismatch in () if found else self._starved(run.rates / self._units_per_bit):
+        for mismatch in () if found else self._starved(rates / self._units_per_bit):
             found.setdefault(mismatch.call, mismatch)
-        for call in np.flatnonzero(run.statuses != self._statuses).tolist():
-            said = f"assign returned {run.statuses[call]}, and should return {self._statuses[call]}"
+        for call in np.flatnonzero(statuses != self._statuses).tolist():
+            said = f"assign returned {statuses[call]}, and should return {self._statuses[call]}"
             found.setdefault(call, Mismatch(call, said))
         return list(found.values())
 
-    def _errors(self, run: Run) -> Iterator[Mismatch]:
-        for call in np.flatnonzero(run.statuses < 0).tolist():
-            yield Mismatch(call, f"assign returned the error {run.statuses[call]}")
+    def _errors(self, statuses: NDArray[np.int32]) -> Iterator[Mismatch]:
+        for call in np.flatnonzero(statuses < 0).tolist():
+            yield Mismatch(call, f"assign returned the error {statuses[call]}")
 
     def _wrong_rates(self, rates: NDArray[np.uint32]) -> Iterator[Mismatch]:
         above = rates - self._expected

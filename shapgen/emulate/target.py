@@ -1,5 +1,6 @@
 """What a target is given, and what it gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -9,6 +10,16 @@ from numpy.typing import NDArray
 
 UNWRITTEN = 0x3EADBEEF
 """What the harnesses put in the rates before each call."""
+
+
+BLOCK = (0x2A5B7, 13, 70_001)
+"""The rate, fraction bits and samples that the harnesses give `block_bits`: too much for 32 bits
+before the shift, and not a whole number after it."""
+
+
+def name_to_find(sensors: Sequence[str]) -> str:
+    """The name that the harnesses look up: the last that suits a C string on a small processor."""
+    return next((name for name in reversed(sensors) if "\0" not in name and len(name) < 64), "")
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,8 @@ class Facts(NamedTuple):
     fraction_bits: int
     open_status: int
     table_id: int
+    found_index: int
+    block_bits: int
 
 
 @dataclass(frozen=True)

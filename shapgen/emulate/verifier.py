@@ -12,7 +12,15 @@ from shapgen.emit.header import IMAGE_FILE
 from shapgen.emulate.compare import Judge, Mismatch, differences
 from shapgen.emulate.live_sets import Trials, choose_trials
 from shapgen.emulate.registry import TARGETS, check_target_names
-from shapgen.emulate.target import Facts, Job, Run, TargetError, UnsuitableError
+from shapgen.emulate.target import (
+    BLOCK,
+    Facts,
+    Job,
+    Run,
+    TargetError,
+    UnsuitableError,
+    name_to_find,
+)
 from shapgen.emulate.verification import Failure, HeaderVerification, Outcome, Verification
 from shapgen.errors import InputError, counted, listed, quoted
 from shapgen.planning.plan import ClusterPlan, Plan
@@ -133,13 +141,15 @@ class _Checker:
 
     def _mismatches(self, run: Run) -> list[Mismatch]:
         if self._passed is None:
-            return self._judge.mismatches(run)
+            return self._judge.mismatches(run.statuses, run.rates)
         name, passed = self._passed
         if np.array_equal(run.rates, passed.rates) and np.array_equal(
             run.statuses, passed.statuses
         ):
             return []
-        return self._judge.mismatches(run) or differences(run, passed, name, self._cluster.sensors)
+        return self._judge.mismatches(run.statuses, run.rates) or differences(
+            run, passed, name, self._cluster.sensors
+        )
 
     def _described(self, mismatches: Sequence[Mismatch]) -> Iterator[str]:
         for mismatch in mismatches[:_MOST_REPORTED]:
@@ -151,6 +161,12 @@ class _Checker:
         wanted = self._cluster.device.fraction_bits
         if facts.fraction_bits != wanted:
             yield f"its FRACTION_BITS is {facts.fraction_bits}, and the topology's {wanted}"
+        rate, fraction_bits, samples = BLOCK
+        if facts.block_bits != (bits := -(-rate * samples >> fraction_bits)):
+            yield f"block_bits{BLOCK} gives {facts.block_bits}, and should give {bits}"
+        sensors, name = self._cluster.sensors, name_to_find(self._cluster.sensors)
+        if not facts.open_status and name in sensors and facts.found_index != sensors.index(name):
+            yield f"finding {quoted(name)} gives {facts.found_index}, not {sensors.index(name)}"
         if facts.open_status:
             yield f"its built-in image is damaged: opening it gives the error {facts.open_status}"
         elif self._info and facts.table_id != self._info.table_id:

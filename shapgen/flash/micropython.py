@@ -10,7 +10,6 @@ import numpy as np
 from shapgen.emit.context import MODULES
 from shapgen.emulate.compare import Judge
 from shapgen.emulate.live_sets import spot_checks
-from shapgen.emulate.target import Facts, Run
 from shapgen.errors import counted, quoted
 from shapgen.flash.board import Board, Visit
 from shapgen.flash.remote import SHIELD, Remote, has_digest
@@ -148,8 +147,7 @@ class _Checker:
         if len(replies) != 1 + self.count or replies[0] != self._board.table_id:
             raise BoardError("it does not load the new table. Look for a copy that hides it.")
         statuses, rates = zip(*replies[1:], strict=True)
-        facts = Facts(len(plan.sensors), plan.device.fraction_bits, 0, replies[0])
-        run = Run(facts, np.array(statuses).astype(np.int32), np.array(rates).astype(np.uint32))
-        for mismatch in self._judge.mismatches(run)[:1]:
+        given = np.array(statuses).astype(np.int32), np.array(rates).astype(np.uint32)
+        for mismatch in self._judge.mismatches(*given)[:1]:
             live_set = self._trials.describe(mismatch.call, plan.sensors)
             raise BoardError(f"its rates are wrong: {live_set}: {mismatch.message}.")

@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+import zlib
 
 import pytest
 
@@ -102,7 +103,7 @@ def test_a_damaged_entry_in_the_micropython_is_caught(out):
     assert "TableError: -5" in failure(out, "micropython")
 
 
-@pytest.mark.parametrize("change", ["flip", "cut", "delete", "swap"])
+@pytest.mark.parametrize("change", ["flip", "cut", "delete", "swap", "forge"])
 def test_a_damaged_table_bin_is_caught(out, tmp_path, change):
     image = (out / "main/table.bin").read_bytes()
     (out / "main/table.bin").unlink()
@@ -111,6 +112,9 @@ def test_a_damaged_table_bin_is_caught(out, tmp_path, change):
             planned(ROOT / "examples/paper-independent/topology.toml"), tmp_path / "other"
         )
         (tmp_path / "other/main/table.bin").rename(out / "main/table.bin")
+    elif change == "forge":
+        body = image[:40] + b"\0" + image[41:-4]
+        (out / "main/table.bin").write_bytes(body + zlib.crc32(body).to_bytes(4, "little"))
     elif change != "delete":
         (out / "main/table.bin").write_bytes(
             image[:40] + (b"\xee" + image[41:] if change == "flip" else b"")
@@ -164,6 +168,20 @@ def test_damaged_micropython_is_caught(out, line, words):
 def test_damaged_c_is_caught(out, target, line, words):
     damage(out / "main/c/shapgen_rates.c", C_CALL, f"    {line}\n{C_CALL}")
     assert re.search(words, failure(out, target))
+
+
+@pytest.mark.parametrize(
+    ("target", "file", "old", "new", "words"),
+    [
+        ("host", "c/shapgen_table.c", "*bits = total;", "*bits = total - 1u;", "block_bits"),
+        ("avr", "c/shapgen_table.c", "return sensor;", "return 0;", 'finding "3" gives 0'),
+        ("micropython", "micropython/shapgen_table.py", "return total + ", "return ", "block_bits"),
+        ("micropython", "micropython/shapgen_table.py", "return sensor", "return 0", "finding"),
+    ],
+)
+def test_a_damaged_helper_is_caught(out, target, file, old, new, words):
+    damage(out / "main" / file, old, new)
+    assert words in failure(out, target)
 
 
 def test_a_fault_that_only_a_16_bit_int_shows_is_caught_on_avr(tmp_path):

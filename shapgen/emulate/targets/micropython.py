@@ -9,7 +9,7 @@ import numpy as np
 
 from shapgen.emulate.c_build import HARNESSES
 from shapgen.emulate.processes import excerpt, hang_message, hangs, run_harness
-from shapgen.emulate.target import Job, Run, TargetError, read_run
+from shapgen.emulate.target import BLOCK, Job, Run, TargetError, name_to_find, read_run
 from shapgen.tables.image import encode_names
 
 _OWN_INTERPRETER = "SHAPGEN_MICROPYTHON"
@@ -19,7 +19,7 @@ _PROGRAM = """\
 import sys
 try:
     import harness
-    harness.run({module!r})
+    harness.run({module!r}, {name!a}, {block})
 except Exception as error:
     sys.print_exception(error, sys.stderr)
     sys.exit(1)
@@ -62,7 +62,9 @@ def _run_modules(job: Job, folder: str, suffix: str) -> Run:
     (board / "live.bin").write_bytes(job.live_sets.tobytes())
     results = board / "results.bin"
     results.touch()
-    program = _PROGRAM.format(module=f"{job.prefix}_rates")
+    program = _PROGRAM.format(
+        module=f"{job.prefix}_rates", name=name_to_find(job.sensors), block=BLOCK
+    )
     trouble = _interpret(program, board, job, results)
     return read_run(job, results.read_bytes(), trouble)
 
