@@ -34,15 +34,20 @@ int header_run_block(header_t *header)
     bool lost_one = false;
 
     listen(header, heard);
+    for (size_t byte = 0; byte < sizeof heard; byte++) {
+        lost_one = lost_one || (header->live[byte] & ~heard[byte]) != 0;
+    }
+    /* A newcomer may not have the block that must be sent again, so it waits. */
+    for (size_t byte = 0; lost_one && byte < sizeof heard; byte++) {
+        heard[byte] &= header->live[byte];
+    }
     if (memcmp(heard, header->live, sizeof heard) != 0) {
-        int status = shapgen_table_assign(&header->table, heard, header->rates, HEADER_MOST_SENSORS);
+        int status =
+            shapgen_table_assign(&header->table, heard, header->rates, HEADER_MOST_SENSORS);
         if (status < 0) {
             return status;
         }
-        for (size_t byte = 0; byte < sizeof heard; byte++) {
-            lost_one = lost_one || (header->live[byte] & ~heard[byte]) != 0;
-            header->live[byte] = heard[byte];
-        }
+        memcpy(header->live, heard, sizeof heard);
     }
 
     for (unsigned sensor = 0; sensor < HEADER_MOST_SENSORS; sensor++) {

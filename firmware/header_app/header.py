@@ -44,6 +44,8 @@ class Header:
                 heard[sensor // 8] |= 1 << sensor % 8
 
         lost_one = any(self._live[byte] & ~heard[byte] for byte in range(len(heard)))
+        if lost_one:  # A newcomer may not have the block that must be sent again, so it waits.
+            heard = bytearray(self._live[byte] & heard[byte] for byte in range(len(heard)))
         if heard != self._live:
             assign(heard, self._rates)
             self._live = heard

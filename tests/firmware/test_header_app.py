@@ -20,6 +20,8 @@ SCRIPT = [
     "door door",
     "well door roof pump",
     "well roof",
+    "roof door",
+    "roof door",
 ]
 
 BITS = {"a": 1, "b": "3/10", "c": 2, "d": "7/3"}
@@ -105,6 +107,7 @@ def test_both_applications_announce_the_shapley_bits_of_each_block(tmp_path, pro
     before = set()
     for block, line in zip(SCRIPT, lines, strict=True):
         live = set(block.split()) & set(observes)
+        live &= before if before - live else live  # only survivors have the block to send again
         exact = brute_force.shapley(brute_force.components_entropy(BITS, observes), live)
         said = dict(word.split("=") for word in line.split())
         assert said.keys() == live
