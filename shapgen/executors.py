@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
 from shapgen.errors import InputError, quoted
@@ -26,6 +26,10 @@ def local_executor(jobs: int | None) -> Iterator[Executor | None]:
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _serve_only_the_parent)
     try:
         yield pool
+    except BrokenExecutor:
+        raise InputError(
+            "a worker process died, perhaps for want of memory. Try again with --jobs 1."
+        ) from None
     except KeyboardInterrupt:
         for worker in multiprocessing.active_children():
             worker.terminate()

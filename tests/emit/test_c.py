@@ -24,6 +24,10 @@ def sources(header):
     return sorted((header / "c").glob("*.c"))
 
 
+def combine_for_cortex_m0(header, result):
+    run(tool("arm-none-eabi-gcc"), *CORTEX_M0, "-r", "-nostdlib", *sources(header), "-o", result)
+
+
 @pytest.mark.parametrize(
     "compiler",
     [
@@ -69,15 +73,7 @@ def test_cppcheck_finds_nothing(example_header):
 
 
 def test_it_needs_no_library_heap_floats_or_static_ram(example_header, tmp_path):
-    run(
-        tool("arm-none-eabi-gcc"),
-        *CORTEX_M0,
-        "-r",
-        "-nostdlib",
-        *sources(example_header),
-        "-o",
-        tmp_path / "all.o",
-    )
+    combine_for_cortex_m0(example_header, tmp_path / "all.o")
     kinds = {
         line.split()[-2].upper()
         for line in run(tool("arm-none-eabi-nm"), tmp_path / "all.o").splitlines()
@@ -168,15 +164,7 @@ def test_a_12_sensor_header_fits_a_cortex_m0(tmp_path):
     assert 32 <= cost.stack <= 160
     assert 12 * 20 <= cost.most_steps <= 1200
 
-    run(
-        tool("arm-none-eabi-gcc"),
-        *CORTEX_M0,
-        "-r",
-        "-nostdlib",
-        *sources(tmp_path / "main"),
-        "-o",
-        tmp_path / "all.o",
-    )
+    combine_for_cortex_m0(tmp_path / "main", tmp_path / "all.o")
     sections = dict(
         line.split()[:2]
         for line in run(tool("arm-none-eabi-size"), "-A", tmp_path / "all.o").splitlines()

@@ -67,16 +67,19 @@ def fullest(folder, sensors):
     more = "[device]\nmpy = true"
     if sensors == 14:
         return games.gaussian_file(folder, games.random_covariance(0, 14), more)
-    components = {50: 2500, 255: 2300, 1000: 1100}[sensors]
+    components = {50: 2500, 80: 1900, 255: 2300, 1000: 1100}[sensors]
     bits, observes = games.random_components(
         0, sensors, components, widest=4 if sensors < 256 else 3
     )
     return games.components_file(
-        folder, bits, {f"n{sensor}": own for sensor, own in observes.items()}, more
+        folder,
+        bits,
+        {f"n{sensor}".ljust(36 * (sensors == 80), "x"): own for sensor, own in observes.items()},
+        more,
     )
 
 
-@pytest.mark.parametrize("sensors", [14, 50, 255, 1000])
+@pytest.mark.parametrize("sensors", [14, 50, 80, 255, 1000])
 def test_a_full_table_imports_and_runs_in_a_64_kib_heap(tmp_path, c_reader, sensors):
     library("mpy_cross")
     shapgen.build(planned(fullest(tmp_path, sensors)), tmp_path)

@@ -1,5 +1,6 @@
 import json
 import multiprocessing
+import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import shapgen
+from shapgen.executors import local_executor
 from shapgen.planning.document import plan_document
 from tests import brute_force, games
 from tests.games import bits_of, main_plan, planned
@@ -170,3 +172,8 @@ def test_the_json_of_the_papers_example():
     )["clusters"]["main"]
     assert (main["joint_entropy"], main["split_cost"], main["oracle_calls"]) == (3.6, 0.0, 6)
     assert main["rates"]["3"] == {"bits": 1.1, "fraction": "11/10", "alone": 1.6, "least": 0.6}
+
+
+def test_a_worker_that_dies_is_an_error_with_a_mend():
+    with pytest.raises(shapgen.InputError, match="--jobs 1"), local_executor(2) as pool:
+        pool.submit(os._exit, 1).result()
