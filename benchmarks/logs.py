@@ -49,6 +49,13 @@ def write_long(path: Path, rows: int) -> None:
     frame.to_csv(path, index=False)
 
 
+def write_lean(path: Path) -> None:
+    """Cut a long log down to a time, a sensor and a reading, which pandas reads fastest."""
+    frame = pd.read_csv(path)
+    frame["time"] = frame["date"] + " " + frame["time"].str[:8]
+    frame[["time", "mote", "temperature"]].to_csv(path, index=False)
+
+
 def write_wide(path: Path, rows: int, sensors: int) -> None:
     """A log with a column per sensor."""
     levels = np.array([f"{level / 100:.2f}" for level in range(1500, 2500)], object)
@@ -113,6 +120,9 @@ def main() -> None:
         for rows in (230_000, 2_300_000):
             write_long(path, rows)
             costs.append(_report(f"{rows:,} readings", path, jobs))
+        write_lean(path)
+        by_time = partial(_read, path, roles | {"time": "time", "period": PERIOD})
+        _report(f"{rows:,} readings in 3 columns", path, {"align by time": by_time})
         write_wide(path, 2_000, 10_000)
         few = [f"s{sensor}" for sensor in range(0, 10_000, 500)]
         _report(

@@ -28,8 +28,7 @@ class Clock:
 
 def make_clock(times: NDArray[np.float64], period: float | None) -> Clock:
     """Give a slot to each multiple of the period that is used, or else to each distinct time."""
-    # The nudge makes an exact half go up, whatever its float error.
-    ticks = np.floor(times * ((1 + 1e-15) / period) + 0.5) if period else times
+    ticks = np.floor(in_periods(times, period)) if period else times
     # Neighbouring rows mostly share a tick, so look up only the first of each run.
     runs = np.flatnonzero(np.append(True, ticks[1:] != ticks[:-1]))
     codes, distinct = pd.factorize(ticks[runs], sort=True)
@@ -37,6 +36,12 @@ def make_clock(times: NDArray[np.float64], period: float | None) -> Clock:
     # The slack is for months of unequal length and for jitter; a skipped sample doubles the step.
     longest = 1.5 * (1 if period else usual_spacing(distinct))
     return Clock(times, slots, np.diff(distinct, prepend=-np.inf) < longest)
+
+
+def in_periods(times: NDArray[np.float64], period: float) -> NDArray[np.float64]:
+    """Times on a scale where each slot starts at a whole number."""
+    # The nudge makes an exact half go up, whatever its float error.
+    return times * ((1 + 1e-15) / period) + 0.5
 
 
 def usual_spacing(times: NDArray[np.float64]) -> float:

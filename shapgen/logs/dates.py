@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from shapgen.errors import quoted
 from shapgen.logs.cells import MONTH
+from shapgen.logs.iso import plain_iso_seconds
 from shapgen.logs.options import DateOrder
 
 Seconds = NDArray[np.float64]
@@ -48,7 +49,7 @@ def parse_dates(
 ) -> Seconds:
     """Read columns of bytes as one stamp a row, or NaN. A stamp with no offset counts as UTC."""
     batches = (slice(start, start + BATCH) for start in range(0, len(columns[0]), BATCH))
-    seconds = np.concatenate([_from_iso(join_stamps(columns, rows)) for rows in batches])
+    seconds = np.concatenate([_from_iso(_joined(columns, rows)) for rows in batches])
     rest = np.flatnonzero(np.isnan(seconds))
     if len(rest):
         codes, distinct = pd.factorize(join_stamps(columns, rest))
@@ -67,12 +68,22 @@ def parse_dates(
 
 def join_stamps(columns: Sequence[NDArray[Any]], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
     """The text of some rows, from columns of UTF-8 bytes."""
-    cells = reduce(lambda left, right: left + b" " + right, (column[rows] for column in columns))
+    return _decoded(_joined(columns, rows))
+
+
+def _joined(columns: Sequence[NDArray[Any]], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
+    return reduce(lambda left, right: left + b" " + right, (column[rows] for column in columns))
+
+
+def _decoded(cells: NDArray[Any]) -> NDArray[Any]:
     # One decoding for all is the fastest, and no cell holds a zero byte.
     return np.array(b"\0".join(cells.tolist()).decode(errors="replace").split("\0"), object)
 
 
-def _from_iso(stamps: NDArray[Any]) -> Seconds:
+def _from_iso(cells: NDArray[Any]) -> Seconds:
+    if (plain := plain_iso_seconds(cells)) is not None:
+        return plain
+    stamps = _decoded(cells)
     if not any(map(ISO.match, stamps[:: len(stamps) // 20 + 1])):
         return np.full(len(stamps), np.nan)
     seconds = _convert(stamps, "ISO8601")

@@ -65,11 +65,8 @@ class Body:
     """A sample of the data rows, against which the lines above them are judged."""
 
     rows: list[Row]
-
-    @cached_property
-    def fields(self) -> int:
-        """The cells on a row."""
-        return len(self.rows[0].cells)
+    fields: int
+    """The most cells that a row may have."""
 
     @cached_property
     def used(self) -> int:
@@ -95,11 +92,15 @@ class Body:
         """Whether a row is as wide as the table."""
         return len(row.cells) >= self.used and len(trimmed(row.cells)) <= self.fields
 
+    def resembles(self, row: Row) -> bool:
+        """Whether a row's cells look like their columns, however many it has."""
+        agreement = self.agreement(row)
+        return bool(agreement) and all(agreement)
+
     def is_clean(self, row: Row) -> bool:
         """Whether a row is data beyond doubt, or else a header of numbers."""
-        agreement = self.agreement(row)
         is_note = row.commented or len(trimmed(row.cells)) == 1 < len(self.valued)
-        return self.fits(row) and not is_note and bool(agreement) and all(agreement)
+        return self.fits(row) and not is_note and self.resembles(row)
 
 
 def find_header(
@@ -124,7 +125,8 @@ def find_header(
         _check_headerless(path, above, body, expected)
     for row in above:
         is_below = row.line > header.line if header else _has_value(row)
-        if is_below and body.fits(row) and not row.commented and not is_units(row.cells):
+        is_row = body.fits(row) or (header and len(row.cells) > 1 and body.resembles(row))
+        if is_below and is_row and not row.commented and not is_units(row.cells):
             return header, row.line
     return header, clean.line if clean else max((row.line + row.span for row in above), default=0)
 

@@ -3,14 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
-from shapgen.errors import InputError, counted
+from shapgen.errors import InputError, counted, quoted
 from shapgen.logs import limits
 from shapgen.logs.cells import is_number, is_value, proven_mark
+from shapgen.logs.formats import no_rows
 from shapgen.logs.header import Body, Expected, Row, find_header, trimmed
 from shapgen.logs.lines import Lines
 from shapgen.logs.text import file_error
@@ -20,6 +22,8 @@ HEAD_LINES = 1000
 SAMPLE_LINES = 60
 SAMPLE_BYTES = 2**19
 SAMPLE_COLUMNS = 100
+HEADING_LINES = 20  # A file with no numbers and more lines than these has rows that are unread.
+NOTES = re.compile(r"comments?|notes?|remarks?", re.IGNORECASE)
 COMMENT = re.compile(r"\s*(?:#+|//|%+)(?:\s|$)")
 
 
@@ -33,6 +37,7 @@ class Layout:
     names: tuple[str, ...]
     header: Row | None
     first_row: int
+    body: Body
     sample: list[list[str]]
     """Some rows from the head of the file."""
 
@@ -119,11 +124,12 @@ def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected)
             raise file_error(lines.path, message, row.line + 1)
         votes[len(row.cells)] += _values(row.cells)
     if not votes.total():
-        message = "found no rows of numbers. If there are some, set `delimiter` or `encoding`."
-        raise file_error(lines.path, message)
+        raise _no_numbers(lines, sample)
     fields = votes.most_common(1)[0][0]
-    body = Body([row for row in rows if len(row.cells) == fields and _values(row.cells)])
-    if expected.columns and not body.used <= len(expected.columns) <= fields:
+    body = Body([row for row in rows if len(row.cells) == fields and _values(row.cells)], fields)
+    if not expected.matrix:
+        body = replace(body, fields=_full_width(lines, delimiter, body, expected))
+    if expected.columns and not body.used <= len(expected.columns) <= body.fields:
         message = (
             f"`columns` has {counted(len(expected.columns), 'name')}, but the rows have "
             f"{counted(body.used, 'cell')}. Give a name for each, or set `delimiter`."
@@ -131,14 +137,40 @@ def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected)
         raise file_error(lines.path, message, body.rows[-1].line + 1)
     header, first_row = find_header(lines.path, _head(lines, delimiter), body, expected)
     names = expected.columns or (trimmed(header.cells) if header else [])
+    lacking = [""] * (len(names) - fields)
     return Layout(
         delimiter=delimiter,
         fields=fields,
         names=(*names, *[""] * (body.used - len(names))),
         header=header,
         first_row=first_row,
-        sample=[row.cells for row in body.rows if row.line >= first_row],
+        body=body,
+        sample=[row.cells + lacking for row in body.rows if row.line >= first_row],
     )
+
+
+def _no_numbers(lines: Lines, sample: list[int]) -> InputError:
+    where = f"; line {sample[-1] + 1} is {quoted(lines[sample[-1]][:60])}" if sample else ""
+    message = (
+        f"found no rows of numbers{where}. If there are some, remove any units from the cells, "
+        "or set `delimiter` or `encoding`."
+    )
+    return (no_rows if len(sample) <= HEADING_LINES else file_error)(lines.path, message)
+
+
+def _full_width(lines: Lines, delimiter: str, body: Body, expected: Expected) -> int:
+    """The cells on a whole row, which are more than usual if most rows lack their last ones.
+
+    A header is also too long if a name holds the delimiter, so some row must bear it out.
+    """
+    above = takewhile(lambda row: not body.resembles(row), _head(lines, delimiter))
+    headings = [trimmed(row.cells) for row in above if not row.commented]
+    names = expected.columns or (headings[-1] if headings else [])
+    if len(names) <= body.fields or any(lines.has_holes(r.line, delimiter) for r in body.rows):
+        return body.fields
+    full = np.flatnonzero(lines.field_counts(delimiter) == len(names))[-SAMPLE_LINES:].tolist()
+    is_seen = any(body.resembles(Row(line, *lines.record(line, delimiter))) for line in full)
+    return len(names) if is_seen or all(map(NOTES.fullmatch, names[body.fields :])) else body.fields
 
 
 def _head(lines: Lines, delimiter: str) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """A file's lines, with vectorised questions about all of them at once."""
 
 import csv
+import re
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -78,6 +79,24 @@ class Lines:
             block = self._bytes[bounds[0] : bounds[-1]]
             counts[first:last] = _count_fields(block, bounds - bounds[0], delimiter, quoted)
         return counts
+
+    def has_holes(self, line: int, delimiter: str) -> bool:
+        """Whether spaces that align a line may hide a missing cell before its last."""
+        return delimiter == " " and bool(re.search(r"^ |  |\t", self[line].rstrip()))
+
+    def padded(self, lacking: NDArray[np.int32], delimiter: str) -> "Lines":
+        """Add so many empty cells to the end of each line."""
+        if lacking.sum(dtype=np.int64) > limits.CELLS:
+            raise file_error(self.path, f"the rows lack over {limits.CELLS:,} cells, the limit.")
+        cell = b' ""' if delimiter == " " else delimiter.encode()
+        short = np.flatnonzero(lacking)
+        text, start = bytearray(), 0
+        for end, count in zip(
+            self._bounds[short + 1].tolist(), lacking[short].tolist(), strict=True
+        ):
+            text += self._data[start : end - 1] + cell * count
+            start = end - 1
+        return Lines(self.path, bytes(text) + self._data[start:])
 
     def edges(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
         """The first and the last byte of each line. Those of an empty one are line feeds."""

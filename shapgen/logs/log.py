@@ -1,7 +1,7 @@
 """A log, once read and aligned."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Readings on a common clock. Only `summary` depends on which sensors were asked for."""
+    """Readings on a common clock. `summary` and `left_out` depend on the sensors asked for."""
 
     sensors: tuple[str, ...]
     readings: NDArray[np.float64]
@@ -20,3 +20,5 @@ class Log:
     warnings: tuple[str, ...]
     sensor_warnings: Mapping[str, tuple[str, ...]]
     """An entry for every sensor, empty when all is well."""
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """Columns that are not numeric, each with a cell that has digits, or else the empty text."""

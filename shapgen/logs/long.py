@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from shapgen.errors import counted, listed
 from shapgen.logs.clock import Clock, make_clock
+from shapgen.logs.collisions import clash_warnings, is_crowded, restart_warnings
 from shapgen.logs.dates import Seconds
-from shapgen.logs.names import NameIndex, folded
+from shapgen.logs.formats import read_each
+from shapgen.logs.names import NameIndex, folded, same_but_for_dates
 from shapgen.logs.options import LogOptions
 from shapgen.logs.parts import Part, open_log, read_part
 from shapgen.logs.series import Gathered, Series, check_sensor_count, choose_sensors
@@ -24,14 +26,20 @@ def gather_long(
     files: Sequence[Path], options: LogOptions, sensors: Sequence[str] | None
 ) -> Gathered:
     """Read every row, since every sensor sets the clock, and keep those asked for."""
-    stack = Stack([_read(path, options) for path in files])
+    parts, warnings = read_each(files, lambda path: _read(path, options))
+    stack = Stack(parts)
     names, owners = _owners(stack.parts)
-    times, warnings = _times(stack, owners, options)
+    times, doubts = _times(stack, owners, options)
     clock = make_clock(times, options.period if options.time else 1)
     members = _members(names, owners, clock)
     if not members:
         raise stack.error(0, "no row names a sensor. Check `sensor`.")
-    warnings += _merge_spellings(members, clock)
+    warnings += doubts + _merge_spellings(members, clock)
+    if options.sensor is None and (days := same_but_for_dates(names)):
+        warnings.append(
+            f"took {listed(days, 3)} for different sensors, though the files' names differ only "
+            "in a date. If they are one sensor, join the files, or name it in a `sensor` column."
+        )
 
     columns = [column for part in stack.parts for column in part.readings.values()]
     values = np.concatenate([column.values for column in columns])
@@ -49,7 +57,12 @@ def gather_long(
         own_words = {row: words[row] for row in rows[has_word[rows]].tolist()}
         series[name] = Series(rows, values[rows], own_words)
 
-    duplicates = sum(map(clock.count_repeats, members.values()))
+    repeats = {name: clock.count_repeats(rows) for name, rows in members.items()}
+    duplicates = sum(repeats.values())
+    warnings += restart_warnings(stack, clock, members.values())
+    if not is_crowded(clock, duplicates):
+        repeating = (rows for name, rows in members.items() if repeats[name])
+        warnings += clash_warnings(stack, clock, (Series(r, values[r], {}) for r in repeating))
     placed = sum(map(len, members.values())) - duplicates
     if options.time and len(members) > 1 and placed < 1.1 * len(clock.follows):
         warnings.append("the sensors hardly ever share a time. Set `period`, or a longer one.")

@@ -2,7 +2,7 @@
 
 import unicodedata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,25 @@ from shapgen.logs.table import Table, open_table
 from shapgen.logs.text import file_error
 
 
-def read_covariance(
-    path: Path, options: FileOptions
-) -> tuple[tuple[str, ...], NDArray[np.float64]]:
-    """Read the sensors' names and a square matrix, with its rows in the order of its columns."""
+class CovarianceFile(NamedTuple):
+    """A square matrix, with its rows in the order of its columns."""
+
+    sensors: tuple[str, ...]
+    matrix: NDArray[np.float64]
+    warnings: tuple[str, ...]
+
+
+class PmfFile(NamedTuple):
+    """A code for each sensor's symbol in each outcome, and column `p`."""
+
+    sensors: tuple[str, ...]
+    outcomes: NDArray[np.intp]
+    probabilities: NDArray[np.float64]
+    warnings: tuple[str, ...]
+
+
+def read_covariance(path: Path, options: FileOptions) -> CovarianceFile:
+    """Read a matrix under a header row of the sensors' names."""
     table = _open_whole(path, options)
     size = len(table.origin.lines)
     cells = table.read(texts=range(len(table.names)))
@@ -43,13 +58,11 @@ def read_covariance(
     names = _sensor_names(table, columns)
     order = slice(None) if labels is None else _row_order(table, labels, names)
     matrix = [_all_numbers(table, cells[column], limits.MAGNITUDE**2) for column in columns]
-    return names, np.column_stack(matrix)[order]
+    return CovarianceFile(names, np.column_stack(matrix)[order], table.warnings)
 
 
-def read_pmf(
-    path: Path, options: FileOptions
-) -> tuple[tuple[str, ...], NDArray[np.intp], NDArray[np.float64]]:
-    """Read the sensors' names, a code for each one's symbol in each outcome, and column `p`."""
+def read_pmf(path: Path, options: FileOptions) -> PmfFile:
+    """Read a column for each sensor, and column `p`."""
     table = _open_whole(path, options, "p")
     p_column = table.column("p", "the probabilities")
     cells = table.read(texts=range(len(table.names)))
@@ -62,7 +75,7 @@ def read_pmf(
     if (p < 0).any():
         raise table.origin.error(int(np.argmax(p < 0)), "a probability cannot be negative.")
     codes = [_symbol_codes(table, column, cells[column]) for column in columns]
-    return _sensor_names(table, columns), np.column_stack(codes), p
+    return PmfFile(_sensor_names(table, columns), np.column_stack(codes), p, table.warnings)
 
 
 def _open_whole(path: Path, options: FileOptions, *names: str) -> Table:

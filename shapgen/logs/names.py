@@ -8,12 +8,22 @@ from collections.abc import Iterable
 
 ZERO_FRACTION = re.compile(r"(?<=\d)\.0+$")
 
+DATE = re.compile(r"(?<!\d)(?:20\d\d([-_.]?)[01]\d\1[0-3]\d|\d\d?([-_.])\d\d?\220\d\d)(?!\d)")
+
 
 @functools.lru_cache(maxsize=1 << 16)  # each of a wide log's names is asked for several times
 def folded(name: str) -> str:
     """Drop what people and spreadsheets change unawares: case, spacing, `7` to `7.0`."""
     words = unicodedata.normalize("NFC", name).casefold().split()
     return ZERO_FRACTION.sub("", " ".join(words))
+
+
+def same_but_for_dates(names: Iterable[str]) -> list[str]:
+    """The largest set of names that differ only in a date, as those of daily files do."""
+    alike = defaultdict(list)
+    for name in dict.fromkeys(names):
+        alike[DATE.sub("\0", name)].append(name)
+    return max((group for group in alike.values() if len(group) > 1), key=len, default=[])
 
 
 class NameIndex:

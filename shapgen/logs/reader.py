@@ -8,6 +8,12 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, counted, listed, quoted
 from shapgen.logs import limits
+from shapgen.logs.collisions import (
+    crowding_warning,
+    edge_warnings,
+    is_crowded,
+    replacement_warnings,
+)
 from shapgen.logs.log import Log
 from shapgen.logs.long import gather_long
 from shapgen.logs.options import LogOptions
@@ -34,6 +40,7 @@ def read_log(files: Sequence[Path], options: LogOptions, sensors: Sequence[str] 
         sensor_warnings={
             sensor: tuple(_sensor_warnings(found, sensor, options)) for sensor in found.series
         },
+        left_out=found.left_out,
     )
 
 
@@ -63,13 +70,9 @@ def _file_warnings(found: Gathered, options: LogOptions) -> Iterator[str]:
     for part in found.stack.parts:
         yield from part.warnings
     yield from found.warnings
-    rows = len(found.clock.slots)
-    if 10 * found.duplicates > rows:
-        keys = "`time` and `period`" if options.sensor else "`time`, `period`, `sensor` and `value`"
-        yield (
-            f"{found.duplicates:,} of {counted(rows, 'row')} share a time with a later one, which "
-            f"replaces them. If that is not meant, check {keys}."
-        )
+    yield from edge_warnings(found.clock, options.period)
+    if is_crowded(found.clock, found.duplicates):
+        yield crowding_warning(found.clock, found.duplicates, options)
 
 
 def _sensor_warnings(found: Gathered, sensor: str, options: LogOptions) -> Iterator[str]:
@@ -81,6 +84,9 @@ def _sensor_warnings(found: Gathered, sensor: str, options: LogOptions) -> Itera
             f"gaps: {listed(words, most=5)} (first in {found.stack.place(min(series.words))}). "
             "List such words in `missing` to accept them."
         )
+    # Only the columns asked for are read, so in a wide log each sensor must speak for itself.
+    if options.value is None and options.time and not is_crowded(found.clock, found.duplicates):
+        yield from replacement_warnings(found.stack, found.clock, sensor, series)
     if np.isnan(series.values).all():
         yield f"{quoted(sensor)} has no readings."
     if options.value is None and not options.time and sensor.casefold() in TIME_NAMES:
@@ -98,4 +104,4 @@ def _summary(found: Gathered, readings: NDArray[np.float64]) -> str:
         f"{counted(int(np.count_nonzero(np.isnan(readings))), 'gap')}, "
         f"{counted(found.duplicates, 'duplicate')}, {counted(dropped, 'dropped line')}"
     )
-    return f"{summary}; not numeric: {listed(found.left_out, 5)}" if found.left_out else summary
+    return f"{summary}; not numeric: {listed([*found.left_out], 5)}" if found.left_out else summary

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from shapgen.logs import limits
 from shapgen.logs.cells import is_value, is_word
-from shapgen.logs.header import is_units, trimmed
+from shapgen.logs.formats import no_rows
+from shapgen.logs.header import Row, is_units, trimmed
 from shapgen.logs.layout import COMMENT, Layout
 from shapgen.logs.lines import Lines
 from shapgen.logs.names import folded
@@ -31,7 +32,8 @@ class Drop(Enum):
     EMPTY = auto()  # A row with nothing in its cells.
     NOTE = auto()  # A title, a comment, units, a repeated header or closing words.
     FOOTER = auto()  # Totals or the like, in the shape of a row.
-    MISFIT = auto()  # Too few cells, or too many.
+    COMMENT = auto()  # One that may as well be a row, whose first cell starts with the mark.
+    MISFIT = auto()  # Cells that cannot be matched to the columns.
     CUT = auto()
 
 
@@ -43,12 +45,15 @@ class Rows:
     """The lines that rows take up. A row has several if a cell holds a line end."""
     starts: NDArray[np.intp]
     dropped: dict[int, Drop]
+    lacking: NDArray[np.int32]
+    """By line, how many cells are absent from the end of a row that ends there."""
 
 
 def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
     """Accept most lines by their count of cells, and look closely at the rest.
 
-    With `whole`, a line that has the shape of a row is never taken for a footer.
+    With `whole`, a line that has the shape of a row is never taken for a footer, and a
+    row must have all its cells.
     """
     dropped = _preamble(lines, layout)
     repeats = _headings(lines, layout)
@@ -56,19 +61,25 @@ def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
     starts = (lines.lengths > 0) | (layout.fields == 1)
     starts[: layout.first_row] = False
     kept = starts.copy()
+    counts = lines.field_counts(layout.delimiter)
     end = 0
-    for line in map(int, np.flatnonzero(starts & _suspects(lines, layout, repeats))):
+    for line in map(int, np.flatnonzero(starts & _suspects(lines, layout, counts, repeats))):
         if line < end:
             continue
         cells, span = lines.record(line, layout.delimiter)
         is_repeat = lines[line] in repeats or _is_header_again(lines, line, cells, layout)
         drop = Drop.NOTE if is_repeat else _verdict(lines[line], cells, layout)
+        if drop is Drop.MISFIT and not whole and _is_short(lines, layout, Row(line, cells), counts):
+            drop = None
         if drop:
             dropped[line] = drop
             starts[line] = False
-        elif span > 1:
+        else:
             end = line + span
-            kept[line:end], starts[line + 1 : end] = True, False
+            if span > 1:
+                kept[line:end], starts[line + 1 : end] = True, False
+                counts[line:end] = len(layout.names)
+            counts[end - 1] = len(cells)
         if len(dropped) > limits.DROPPED_LINES:
             message = f"over {limits.DROPPED_LINES:,} lines are not rows, the limit. Remove them."
             raise file_error(lines.path, message, line + 1)
@@ -76,8 +87,21 @@ def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
         dropped |= _footer(lines, layout, np.flatnonzero(starts))
     kept[list(dropped)] = False
     if not kept.any():
-        raise file_error(lines.path, "the table has no rows.")
-    return Rows(kept, np.flatnonzero(starts & kept), dict(sorted(dropped.items())))
+        raise no_rows(lines.path, "the table has no rows.")
+    lacking = np.maximum(len(layout.names) - counts, 0) * (kept & (lines.lengths > 0))
+    return Rows(kept, np.flatnonzero(starts & kept), dict(sorted(dropped.items())), lacking)
+
+
+def _is_short(lines: Lines, layout: Layout, row: Row, counts: NDArray[np.int32]) -> bool:
+    """Whether a line is a row that only lacks its last cells, and was not cut off."""
+    is_last = row.line == len(lines) - 1
+    if is_last and not (lines.ends_with_line_feed and counts[row.line - 1] == len(row.cells)):
+        return False
+    return (
+        1 < len(row.cells) < len(layout.names)
+        and not lines.has_holes(row.line, layout.delimiter)
+        and layout.body.resembles(row)
+    )
 
 
 def _preamble(lines: Lines, layout: Layout) -> dict[int, Drop]:
@@ -117,8 +141,10 @@ def _is_header_again(lines: Lines, line: int, cells: list[str], layout: Layout) 
     return again == first
 
 
-def _suspects(lines: Lines, layout: Layout, repeats: set[str]) -> NDArray[np.bool_]:
-    suspect: NDArray[np.bool_] = lines.field_counts(layout.delimiter) != layout.fields
+def _suspects(
+    lines: Lines, layout: Layout, counts: NDArray[np.int32], repeats: set[str]
+) -> NDArray[np.bool_]:
+    suspect: NDArray[np.bool_] = counts != layout.fields
     first, last = lines.edges()
     suspect |= np.isin(first, list(b"#/%\n"))
     # A line that starts with a letter may be another header, unless many lines do.
@@ -140,7 +166,10 @@ def _verdict(text: str, cells: list[str], layout: Layout) -> Drop | None:
         return Drop.EMPTY if fits else Drop.BLANK
     # With no space after it, a mark may start a cell such as `#N/A` or a sensor's name.
     if COMMENT.match(text) or (not fits and text.startswith(("#", "//", "%"))):
-        return Drop.NOTE
+        starts_with_name = fits and 0 not in layout.body.valued
+        return (
+            Drop.COMMENT if starts_with_name and layout.body.resembles(Row(0, cells)) else Drop.NOTE
+        )
     if fits:
         return None
     return Drop.MISFIT if any(map(str.isdigit, text)) or len(cells) != 1 else Drop.NOTE

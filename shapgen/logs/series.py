@@ -1,7 +1,7 @@
 """What both layouts of a log come down to: each sensor's cells, and a clock."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ class Gathered:
     series: dict[str, Series]
     duplicates: int
     warnings: list[str]
-    left_out: Sequence[str] = ()
+    left_out: Mapping[str, str] = field(default_factory=dict)
 
 
 def choose_sensors(known: NameIndex, asked: Sequence[str] | None) -> dict[str, int]:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from shapgen.errors import InputError, counted, printable, quoted, suggestion
 from shapgen.logs import limits
 from shapgen.logs.cells import is_gap, is_number
+from shapgen.logs.formats import check_format, no_rows
 from shapgen.logs.header import Expected, trimmed
 from shapgen.logs.layout import Layout, find_layout
 from shapgen.logs.lines import Lines, cut_columns
@@ -29,6 +30,7 @@ SPARSE = 50  # Columns in a file for each that is wanted.
 COMPLAINTS = {
     Drop.MISFIT: "that did not fit the columns",
     Drop.FOOTER: "that seemed a footer",
+    Drop.COMMENT: "that seemed a comment (put a name that starts so in quotes)",
     Drop.CUT: "that seemed cut short",
 }
 
@@ -166,6 +168,7 @@ class Table:
 def open_table(path: Path, options: FileOptions, expected: Expected) -> Table:
     """Find the table in a text file or a workbook."""
     data = read_bytes(path, limits.FILE_BYTES)
+    check_format(path, data)
     delimiter: str | None = options.delimiter
     assumed = False
     if is_workbook(data):
@@ -173,14 +176,16 @@ def open_table(path: Path, options: FileOptions, expected: Expected) -> Table:
     else:
         data, assumed = as_utf8(path, data, options.encoding)
     if not data or data.isspace():
-        raise file_error(path, "the file is empty.")
+        raise no_rows(path, "the file is empty.")
     lines = Lines(path, data)
     layout = find_layout(lines, delimiter, expected)
     rows = find_rows(lines, layout, whole=expected.matrix)
 
-    notes = [*_dropped_notes(lines, rows), *_guess_notes(layout, options, expected)]
+    notes = [*_line_notes(lines, rows), *_guess_notes(layout, options, expected)]
     if assumed:
         notes.append(f"not UTF-8, so read as {CODE_PAGE}. If names look wrong, set `encoding`.")
+    if rows.lacking.any():  # pandas refuses a stretch of rows that are all short.
+        lines = lines.padded(rows.lacking, layout.delimiter)
     data, start = lines.joined(rows.kept)
     return Table(
         origin=Origin(path, rows.starts + 1),
@@ -193,17 +198,24 @@ def open_table(path: Path, options: FileOptions, expected: Expected) -> Table:
     )
 
 
-def _dropped_notes(lines: Lines, rows: Rows) -> Iterator[str]:
+def _line_notes(lines: Lines, rows: Rows) -> Iterator[str]:
     for drop, complaint in COMPLAINTS.items():
         if found := [line for line, kind in rows.dropped.items() if kind is drop]:
             yield (
                 f"dropped {counted(len(found), 'line')} {complaint}, from line {found[0] + 1}: "
                 f"{quoted(lines[found[0]][:60])}."
             )
+    short = np.flatnonzero(rows.lacking)
+    # Where most rows are short, that is the logger's habit and no sign of damage.
+    if 0 < 2 * len(short) < len(rows.starts):
+        yield (
+            f"took the cells missing from the end of {counted(len(short), 'line')} for gaps, "
+            f"from line {short[0] + 1}: {quoted(lines[short[0]][:60])}."
+        )
 
 
 def _guess_notes(layout: Layout, options: FileOptions, expected: Expected) -> Iterator[str]:
-    if header := layout.header:
+    if (header := layout.header) and not expected.matrix:
         names = tuple(trimmed(header.cells))
         if expected.columns:
             is_doubtful = names != expected.columns and any(map(is_number, names))

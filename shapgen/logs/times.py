@@ -22,7 +22,12 @@ COMPACT_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%
 
 def parse_times(columns: Sequence[NDArray[Any]], options: LogOptions, refuse: Refusal) -> Seconds:
     """Read columns of numbers or of bytes as one time a row, with NaN where there is none."""
-    if any(column.dtype.kind == "S" for column in columns):
+    kinds = "".join(column.dtype.kind for column in columns)
+    if kinds == "Sf" and (clock := _compact_clock(columns[1])) is not None:
+        days = parse_dates(columns[:1], options.date_order, refuse)
+        if not np.nansum(days % SECONDS_PER["days"]) and not np.nansum(columns[1] % 1):
+            return days + clock
+    if "S" in kinds:
         return parse_dates(list(map(_as_bytes, columns)), options.date_order, refuse)
     if len(columns) > 1:
         return _from_parts(columns, options, refuse)
@@ -80,12 +85,25 @@ def _compact_dates(numbers: Seconds) -> Seconds | None:
 
 def _compact_clock(numbers: Seconds) -> Seconds | None:
     """Read hh, hhmm or hhmmss, whose leading zeros are gone, if they all are times of day."""
-    latest = np.nanmax(numbers)
+    latest = np.nanmax(numbers, initial=0)
     hhmmss = numbers * (10_000 if latest <= 24 else 100 if latest <= 2400 else 1)
     hours, minutes, seconds = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
     if (hours > 24).any() or (minutes > 59).any() or (seconds >= 60).any():
         return None
     return hours * 3600 + minutes * 60 + seconds
+
+
+def _from_day_of_year(year: Seconds, day: Seconds, time: Seconds) -> Seconds | None:
+    """Read a year, the number of a day in it, and a time such as 1230."""
+    new_year, clock = _compact_dates(year * 10_000 + 101), _compact_clock(time)
+    if (
+        new_year is None
+        or clock is None
+        or ((day < 1) | (day > 366)).any()
+        or np.nanmax(time) <= 31
+    ):
+        return None
+    return new_year + (day - 1) * SECONDS_PER["days"] + clock
 
 
 def _typical(numbers: Seconds) -> float:
@@ -110,6 +128,8 @@ def _from_parts(columns: Sequence[Seconds], options: LogOptions, refuse: Refusal
         seconds = parse_dates(list(map(_as_bytes, (year, *others))), order, refuse)
         if np.isnan(seconds[known]).mean() <= 0.01:
             return seconds
+        if len(columns) == 3 and (ordinal := _from_day_of_year(year, *others)) is not None:
+            return ordinal
     if options.period:
         message = "`period` needs dates or epoch numbers. List year, month, day, hour in `time`."
         raise refuse(0, message)

@@ -1,12 +1,18 @@
 """Logs with a column per sensor."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from shapgen.errors import quoted
+from shapgen.logs.cells import is_gap
 from shapgen.logs.clock import make_clock
+from shapgen.logs.collisions import restart_warnings
+from shapgen.logs.formats import read_each
+from shapgen.logs.layout import SAMPLE_COLUMNS
 from shapgen.logs.names import NameIndex, folded
 from shapgen.logs.options import LogOptions
 from shapgen.logs.parts import Part, open_log, read_part
@@ -21,9 +27,10 @@ def gather_wide(
     """Read only the columns asked for, though every file and row sets the clock."""
     known = NameIndex()
     asked = None if sensors is None else set(map(folded, sensors))
-    parts, places = zip(*(_read(path, options, known, asked) for path in files), strict=True)
+    found, warnings = read_each(files, lambda path: _read(path, options, known, asked))
+    parts, places, sparse = zip(*found, strict=True)
     stack = Stack(parts)
-    times, warnings = stack.times(options) if options.time else (stack.row_numbers(places), [])
+    times, doubts = stack.times(options) if options.time else (stack.row_numbers(places), [])
     clock = make_clock(times, options.period if options.time else 1)
 
     holders: defaultdict[int, tuple[int, ...]] = defaultdict(tuple)
@@ -46,23 +53,39 @@ def gather_wide(
             if clock.slots[stack.starts[file] + row] >= 0
         }
         series[name] = Series(rows[group], values, words)
-    left_out = [name for name in series if sensors is None and not _is_numeric(series[name])]
-    for name in left_out:
-        del series[name]
+    others = [name for name in series if sensors is None and not _is_numeric(series[name])]
+    left_out = {name: _cell_with_digits(series.pop(name)) for name in others}
     if sensors is None and not series:
-        raise stack.error(0, "no column holds readings. Check `time`, `missing` and `range`.")
-    duplicates = sum(map(clock.count_repeats, rows.values()))
+        raise stack.error(0, f"no column holds readings. {_advice(left_out)}")
+
+    # A row replaces another only if it fills the same columns.
+    alike = defaultdict(list)
+    for file, place in enumerate(places):
+        if not sparse[file]:
+            alike[frozenset(place)].append(file)
+    shared = map(stack.rows, alike.values())
+    duplicates = sum(clock.count_repeats(own[clock.order(own)]) for own in shared)
+    warnings += [*doubts, *restart_warnings(stack, clock, rows.values())]
     return Gathered(stack, clock, series, duplicates, warnings, left_out)
 
 
 def _read(
     path: Path, options: LogOptions, known: NameIndex, asked: set[str] | None
-) -> tuple[Part, dict[int, int]]:
+) -> tuple[Part, dict[int, int], bool]:
     table = open_log(path, options)
     place = _place_sensors(table, options, known)
     names = [table.names[column] for column in place.values()]
     wanted = [name for name in names if asked is None or folded(name) in asked]
-    return read_part(table, options, [table.column(name, "a sensor") for name in wanted]), place
+    part = read_part(table, options, [table.column(name, "a sensor") for name in wanted])
+    return part, place, _is_sparse(table, list(place.values()))
+
+
+def _is_sparse(table: Table, columns: list[int]) -> bool:
+    """Whether the sensors take turns, so that rows complete one another."""
+    some = columns[:SAMPLE_COLUMNS]
+    filled = np.array([[not is_gap(row[n]) for n in some] for row in table.layout.sample], bool)
+    # Spare columns are empty throughout, and a few others, such as a count, may be full.
+    return bool(filled.any() and np.median(filled[:, filled.any(axis=0)].mean(axis=0)) < 0.6)
 
 
 def _place_sensors(table: Table, options: LogOptions, known: NameIndex) -> dict[int, int]:
@@ -78,6 +101,16 @@ def _place_sensors(table: Table, options: LogOptions, known: NameIndex) -> dict[
             place[same[0] if same else known.add(name)] = column
     check_sensor_count(len(known.names))
     return place
+
+
+def _cell_with_digits(series: Series) -> str:
+    return next((word[:40] for word in series.words.values() if re.search(r"\d", word)), "")
+
+
+def _advice(left_out: dict[str, str]) -> str:
+    if cell := next(filter(None, reversed(left_out.values())), None):
+        return f"Cells such as {quoted(cell)} are not numbers: remove any units or other text."
+    return "Check `time`, `missing` and `range`."
 
 
 def _is_numeric(series: Series) -> bool:

@@ -48,9 +48,9 @@ def read_inputs(topology: Topology, sensors: Sequence[str] | None) -> Inputs:
         case ReadingsModel():
             return _readings(topology, source, files, sensors)
         case GaussianModel():
-            return Inputs(_gaussian(topology, source, files[0]))
+            return _gaussian(topology, source, files[0])
         case PmfModel():
-            return Inputs(_pmf(source, files[0]))
+            return _pmf(source, files[0])
         case ComponentsModel():
             with located(topology.path):
                 return Inputs(_components(source))
@@ -100,23 +100,23 @@ def _check_denominators(values: Iterable[Fraction]) -> None:
             )
 
 
-def _pmf(model: PmfModel, file: Path) -> StatedModel:
+def _pmf(model: PmfModel, file: Path) -> Inputs:
     from shapgen.logs.matrices import read_pmf  # pandas is slow to import
 
-    sensors, outcomes, probabilities = read_pmf(file, model)
+    sensors, outcomes, probabilities, warnings = read_pmf(file, model)
     if abs((total := float(probabilities.sum())) - 1) > _PROBABILITY_ROUNDING:
         with located(file):
             raise InputError(
                 f'the probabilities in column "p" sum to {total:.9g}, not 1. '
                 "Add the missing outcomes, or write more digits or fractions such as 1/3."
             )
-    return StatedModel(sensors, DiscreteSource(outcomes, probabilities))
+    return Inputs(StatedModel(sensors, DiscreteSource(outcomes, probabilities)), warnings=warnings)
 
 
-def _gaussian(topology: Topology, model: GaussianModel, file: Path) -> StatedModel:
+def _gaussian(topology: Topology, model: GaussianModel, file: Path) -> Inputs:
     from shapgen.logs.matrices import read_covariance
 
-    sensors, matrix = read_covariance(file, model)
+    sensors, matrix, warnings = read_covariance(file, model)
     with located(file):
         covariance = checked_covariance(matrix, sensors)
     used = {name for cluster in topology.clusters for name in cluster.sensors or sensors}
@@ -129,7 +129,7 @@ def _gaussian(topology: Topology, model: GaussianModel, file: Path) -> StatedMod
         if (np.sqrt(covariance.diagonal()[kept]) > LARGEST_SYMBOL * steps).any():
             raise InputError(f"readings span over {LARGEST_SYMBOL:g} steps. Use a coarser one.")
     in_steps = covariance[np.ix_(kept, kept)] / np.outer(steps, steps)
-    return StatedModel(names, GaussianSource.from_covariance(in_steps))
+    return Inputs(StatedModel(names, GaussianSource.from_covariance(in_steps)), warnings=warnings)
 
 
 def _readings(

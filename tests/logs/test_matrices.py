@@ -23,7 +23,7 @@ from shapgen.logs.options import FileOptions
     ],
 )
 def test_covariance(save, text, names):
-    found, matrix = read_covariance(save(text), FileOptions())
+    found, matrix, _ = read_covariance(save(text), FileOptions())
     assert (found, matrix.tolist()) == (names, [[4, 0.5], [0.5, 2]])
 
 
@@ -57,10 +57,19 @@ def test_bad_covariance(save, text, message):
     ],
 )
 def test_pmf(save, text):
-    names, codes, p = read_pmf(save(text), FileOptions())
+    names, codes, p, _ = read_pmf(save(text), FileOptions())
     assert names == ("x", "y")
     assert codes.tolist() == [[0, 0], [0, 1], [1, 0]]
     assert p.tolist() == [0.125, 0.375, 0.5]
+
+
+def test_an_assumed_encoding_is_warned_of(save):
+    covariance = read_covariance(save("é,b\n4,1\n1,2\n".encode("cp1252")), FileOptions())
+    pmf = read_pmf(save("é,p\n0,0.5\n1,0.5\n".encode("cp1252")), FileOptions())
+    for found in (covariance, pmf):
+        [warning] = found.warnings
+        assert found.sensors[0] == "é"
+        assert warning.startswith("log.csv: not UTF-8")
 
 
 def test_pmf_of_numbered_sensors(save):

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from shapgen.errors import InputError
+from shapgen.logs.iso import plain_iso_seconds
 
 # Unsorted, over noon, midnight and a month's end, with one hour skipped.
 HOURS = [*range(20, 40), *range(19)]
@@ -32,6 +33,9 @@ SPELLINGS = [
     "%d.%m.%Y;%H:%M",
     "%Y-%m-%dT00:00:00;%H:%M:%S",
     "%Y-%m-%d;%H",
+    "%Y-%m-%d;%H%M",
+    "%d.%m.%Y;%H.%M.%S",
+    "%Y;%j;%H%M",
     "%Y%m%d;%H:%M",
     "%Y%m%d;%H%M",
     "%Y%m%d;%H%M%S",
@@ -73,6 +77,33 @@ def test_offsets_that_change(read, spelling):
     stamps = [m.astimezone(zone).strftime(spelling) for m, zone in zip(MOMENTS, zones, strict=True)]
     [warning] = check_against_iso(read, stamps).warnings
     assert "b.csv, line 2: took a time with no UTC offset" in warning
+
+
+def test_the_fast_path_agrees_with_numpy():
+    microseconds = np.random.default_rng(0).integers(-(10**15), 4 * 10**15, 5000)
+    microseconds[::2] -= microseconds[::2] % 10**4
+    stamps = np.strings.rstrip(microseconds.astype("M8[us]").astype("S"), b"0")
+    assert_array_equal(plain_iso_seconds(stamps), microseconds / 1e6)
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "2023-02-29 10:00:00",
+        "2024-00-10 10:00:00",
+        "2024-13-10 10:00:00",
+        "2024-01-00 10:00:00",
+        "2024-01-10 24:00:00",
+        "2024-01-10 10:60:00",
+        "2024-01-10-10:00:00",
+        "2024-01-10 10:00:00+01:00",
+        "2024-01-10 10:00:00.5 PM",
+        "2024-01-10 10:00:00.123456+01",
+        "2024-01-10 10:00",
+    ],
+)
+def test_the_fast_path_takes_only_plain_stamps(stamp):
+    assert plain_iso_seconds(np.array(["2024-01-10 10:00:00", stamp], "S")) is None
 
 
 def test_spreadsheet_days_need_their_unit(read):
