@@ -1,6 +1,9 @@
 """`shapgen init`."""
 
+import os
 import re
+import shlex
+import subprocess
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +85,11 @@ def init(
         raise click.UsageError("Name a log, or try --example greenhouse.")
     write_new(files)
     say(f"Wrote {', '.join(map(str, files))}.")
-    say(f"Next: shapgen build {out} --verify")
+    say(f"Next: shapgen build {_for_shell(out)} --verify")
+
+
+def _for_shell(path: Path) -> str:
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))
 
 
 def _with_flags(message: str, keys: dict[str, Any]) -> str:

@@ -3,9 +3,8 @@
 import json
 import re
 from collections.abc import Collection, Mapping, Sequence
+from textwrap import wrap
 from typing import Any
-
-from shapgen.errors import listed
 
 LINE_WIDTH = 100
 EXPLANATIONS = {
@@ -36,10 +35,12 @@ def topology_text(
     source: Mapping[str, Any],
     guessed: Collection[str],
     clusters: Mapping[str, Sequence[str]],
-    left_out: Sequence[str],
+    warnings: Sequence[str],
 ) -> str:
     """Write the keys of `[source]` and the clusters, with a comment on each."""
     lines = ['# Written by `shapgen init`. Check each line under a "Guess".', ""]
+    for warning in warnings:
+        lines += [*(f"# {line}" for line in wrap(f"Warning: {warning}", LINE_WIDTH - 2)), ""]
     lines += ["[source]", 'model = "readings"']
     for key, value in source.items():
         if key in EXPLANATIONS:
@@ -53,8 +54,6 @@ def topology_text(
         "",
         "# Guess. A cluster is the sensors under one header, in their order on the device.",
     ]
-    if left_out:
-        lines.append(f"# Left out, as too seldom seen with the others: {listed(left_out)}.")
     for name, sensors in clusters.items():
         lines += [f"[clusters.{name}]", _assignment("sensors", list(sensors)), ""]
     return "\n".join([*lines, CLOSING])

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROWS_PER_SENSOR = 3
-"""A cluster of n needs this many rows for each of n + 1."""
 MOST_CELLS = 5_000_000
 
 
@@ -24,11 +23,27 @@ def well_observed(readings: NDArray[np.float64]) -> list[int]:
     return list(kept[alive].tolist())
 
 
-def fewest_clusters(readings: NDArray[np.float64], largest: int) -> int:
-    """How many clusters it takes for each to be small enough for its rows."""
+def fewest_groups(readings: NDArray[np.float64], largest: int) -> list[list[int]]:
+    """Split the sensors until each group has rows enough, or is a single sensor."""
+    sensors = readings.shape[1]
     rows = int(np.count_nonzero(~np.isnan(readings), axis=0).min())
-    size = max(1, min(largest, rows // ROWS_PER_SENSOR - 1))
-    return -(-int(readings.shape[1]) // size)
+    count = -(-sensors // max(1, min(largest, rows // ROWS_PER_SENSOR - 1)))
+    while True:
+        groups = correlated_groups(readings, count)
+        if count == sensors or all(shared_rows(readings, g) >= rows_needed(g) for g in groups):
+            return groups
+        count = min(sensors, count + 1 + count // 4)
+
+
+def rows_needed(group: list[int]) -> int:
+    """The rows that the planner needs of each sensor in a group, and of each pair."""
+    return ROWS_PER_SENSOR * (len(group) + 1)
+
+
+def shared_rows(readings: NDArray[np.float64], group: list[int]) -> int:
+    """The fewest rows that any sensor or pair of a group has."""
+    seen = (~np.isnan(readings[:, group])).astype(np.float32)
+    return int((seen.T @ seen).min())
 
 
 def correlated_groups(readings: NDArray[np.float64], count: int) -> list[list[int]]:

@@ -7,14 +7,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from shapgen.errors import InputError, counted
+from shapgen.errors import InputError, counted, listed
 from shapgen.limits import MOST_SENSORS_PER_ESTIMATE
+from shapgen.logs.cells import STAMP
 from shapgen.logs.header import Expected
 from shapgen.logs.options import FileOptions, LogOptions
 from shapgen.logs.reader import read_log
 from shapgen.starter.document import topology_text
-from shapgen.starter.grouping import correlated_groups, fewest_clusters, well_observed
+from shapgen.starter.doubts import unread_columns
+from shapgen.starter.grouping import (
+    correlated_groups,
+    fewest_groups,
+    rows_needed,
+    shared_rows,
+    well_observed,
+)
 from shapgen.starter.roles import guess_roles
 from shapgen.starter.scale import guess_fault_codes, guess_step
 from shapgen.starter.survey import survey_logs
@@ -45,36 +54,73 @@ def guess_topology(
     named = [*given.get("time", ()), *(given[key] for key in ("sensor", "value") if key in given)]
     expected = Expected(tuple(named), given.get("columns"))
     survey = survey_logs(files, checked(FileOptions, file_keys, "source"), expected)
-    keys, counters = guess_roles(survey, given)
-    log = read_log(files, checked(LogOptions, keys, "source"), None)
+    roles = guess_roles(survey, given)
+    keys = dict(roles.keys)
+    log = read_log(survey.paths, checked(LogOptions, keys, "source"), None)
 
     readings = log.readings
     if "missing" not in keys and (codes := guess_fault_codes(readings)):
         keys["missing"] = codes
         readings = np.where(np.isin(readings, codes), np.nan, readings)
-    measured = [column for column, name in enumerate(log.sensors) if name not in counters]
+    measured = [column for column, name in enumerate(log.sensors) if name not in roles.counters]
     kept = [measured[index] for index in well_observed(readings[:, measured])]
     if not kept:
         raise InputError("no sensor has readings to plan from. Check `time` and `value`.")
     sensors, readings = [log.sensors[column] for column in kept], readings[:, kept]
-    if clusters and clusters > len(sensors):
-        count = counted(len(sensors), "sensor")
-        raise InputError(f"{count} cannot fill {clusters:,} clusters. Ask for fewer.")
-    groups = correlated_groups(
-        readings, clusters or fewest_clusters(readings, MOST_SENSORS_PER_ESTIMATE)
-    )
+    groups = _groups(readings, sensors, clusters)
 
     names = ["main"] if len(groups) == 1 else [f"cluster-{n + 1}" for n in range(len(groups))]
     members = {name: [sensors[i] for i in group] for name, group in zip(names, groups, strict=True)}
-    paths = [_relative(path, folder) for path in files]
+    paths = [_relative(path, folder) for path in survey.paths]
     source = {"file": paths, **keys, "step": step or guess_step(readings, sensors)}
     guessed = source.keys() - {"file", *given, *(["step"] if step else [])}
-    left_out = [log.sensors[column] for column in sorted(set(measured) - set(kept))]
+    doubts = [*survey.warnings, *roles.warnings]
+    if "value" not in keys:
+        doubts += unread_columns(survey, log.left_out)
+    if counters := [name for name in log.sensors if name in roles.counters]:
+        doubts.append(
+            f"left out {listed(counters)}, as counting time or rows. If one is a sensor, add it to "
+            "`sensors`."
+        )
+    if seldom := [log.sensors[column] for column in sorted(set(measured) - set(kept))]:
+        doubts.append(
+            f"left out {listed(seldom)}, as too seldom seen with the others. Check `period`, and "
+            "that a sensor has the same name in all its files."
+        )
+    own = (warning for name in sensors for warning in log.sensor_warnings[name])
     return Guess(
-        text=topology_text(source, guessed, members, left_out),
+        text=topology_text(source, guessed, members, doubts),
         summary=log.summary,
-        warnings=(*log.warnings, *(own for name in sensors for own in log.sensor_warnings[name])),
+        warnings=(*doubts, *log.warnings, *own),
     )
+
+
+def _groups(
+    readings: NDArray[np.float64], sensors: list[str], count: int | None
+) -> list[list[int]]:
+    """Make clusters that the planner has rows enough for."""
+    if count and count > len(sensors):
+        have = counted(len(sensors), "sensor")
+        raise InputError(f"{have} cannot fill {count:,} clusters. Ask for fewer.")
+    groups = (
+        correlated_groups(readings, count)
+        if count
+        else fewest_groups(readings, MOST_SENSORS_PER_ESTIMATE)
+    )
+    for group in groups:
+        if (rows := shared_rows(readings, group)) >= rows_needed(group):
+            continue
+        if len(sensors) > len(readings) and STAMP.fullmatch(sensors[-1]):
+            mend = "The times seem to run along the header: transpose the table."
+        elif len(group) > 1:
+            mend = "Ask for more clusters, or log for longer."
+        else:
+            mend = "Log for longer, or check `time` and `period`."
+        raise InputError(
+            f"too few rows: a cluster of {listed([sensors[i] for i in group], 3)} needs "
+            f"{rows_needed(group):,}, and has {rows:,} once they are lined up. {mend}"
+        )
+    return groups
 
 
 def _relative(path: Path, folder: Path) -> str:

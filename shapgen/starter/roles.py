@@ -1,47 +1,60 @@
 """Guessing the layout of a log: which columns are `time`, `sensor` and `value`."""
 
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shapgen.errors import InputError, printable, quoted
+from shapgen.logs.clock import usual_spacing
 from shapgen.logs.dates import Seconds
+from shapgen.logs.names import same_but_for_dates
 from shapgen.logs.options import LogOptions
+from shapgen.starter.clocks import calendar_columns, time_candidates
+from shapgen.starter.doubts import renamed_columns, rival_times
+from shapgen.starter.labels import guess_sensor
 from shapgen.starter.survey import Column, Survey
-from shapgen.starter.timing import (
-    Groups,
-    guess_period,
-    keeps_time,
-    lines_up,
-    read_times,
-    steps_within,
-    time_candidates,
-)
+from shapgen.starter.timing import Groups, guess_period, keeps_time, lines_up, read_times
 
-SENSOR_NAME = re.compile(r"sensor|node|mote|station|device|channel|(?<![a-z])(id|sta|name|mac)$")
-CALENDAR_NAME = re.compile(r"year|month|week(day)?|day|hour|minute|second", re.IGNORECASE)
 VALUE_NAMES = ("value", "val", "reading")
 
 
-def guess_roles(survey: Survey, given: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
-    """Complete the keys that were given, and name columns that count and do not measure."""
+@dataclass(frozen=True)
+class Roles:
+    """The keys of reading, both given and guessed."""
+
+    keys: dict[str, Any]
+    counters: set[str]
+    """Columns of a wide log that count time or rows, and do not measure."""
+    warnings: list[str]
+
+
+def guess_roles(survey: Survey, given: dict[str, Any]) -> Roles:
+    """Complete the keys that were given."""
     known = LogOptions.model_construct(**given)
     candidates = time_candidates(survey)
-    clocks = {column for columns in candidates for column in columns}
-    clocks.update(column for column in survey.columns if CALENDAR_NAME.fullmatch(column.name))
+    clocks = {column for columns in candidates for column in columns} | calendar_columns(survey)
+    warnings = []
     if "time" in given:
         candidates = [[survey.column(name) for name in given["time"]]]
         clocks.update(candidates[0])
-    times = read_times(candidates[0], known) if candidates else None
+    elif candidates and not known.period and _is_file_per_day(survey, candidates[0]):
+        candidates = []
+        warnings.append(
+            "only the files' names hold the date, so there is no `time`: rows are taken in the "
+            "order of `file`, and skipped samples go unseen. Add the date to each row to mend that."
+        )
+    time = candidates[0] if candidates else []
+    times = read_times(time, known) if time else None
 
     value = survey.column(given["value"]) if "value" in given else None
     rest = [c for c in survey.columns if c.name and c not in clocks and c is not value]
     if "sensor" in given:
         sensor: Column | None = survey.column(given["sensor"])
     else:
-        sensor = _guess_sensor(survey, rest, times, surely_long=value is not None)
+        sensor = guess_sensor(survey, rest, times, bool(value) and not survey.files.any())
     if value is None and (sensor or _is_file_per_sensor(survey, times)):
         value = _only_value([column for column in rest if column is not sensor])
     if value and not sensor and not survey.files.any() and not survey.other_headers:
@@ -50,55 +63,26 @@ def guess_roles(survey: Survey, given: dict[str, Any]) -> tuple[dict[str, Any], 
     keys: dict[str, Any] = {}
     if not survey.has_header or (value and survey.respellings):
         keys["columns"] = survey.names
-    if candidates and times is not None:
-        sensors = sensor.codes if sensor else survey.files
-        time, period = candidates[0], None
+    if times is not None:
         if value:
-            time, period = _line_up(candidates, times, sensors, known)
-        elif survey.other_headers:
-            period = guess_period(times, sensors)
+            groups = sensor.codes if sensor else survey.files
+            time, period = _line_up(candidates, times, groups, known)
+        else:
+            period = _wide_period(survey, rest, times)
+            warnings += rival_times(survey, time, known)
         keys |= {"time": tuple(column.name for column in time), "period": period}
+    if value:
+        warnings += renamed_columns(survey, [*time, *([sensor] if sensor else []), value])
     keys |= {"sensor": sensor and sensor.name, "value": value and value.name}
     settings = {key: item for key, item in given.items() if key not in ("time", "sensor", "value")}
     guessed = {key: item for key, item in keys.items() if item is not None}
-    return guessed | settings, set() if value else {column.name for column in clocks}
+    return Roles(guessed | settings, set() if value else {c.name for c in clocks}, warnings)
 
 
-def _guess_sensor(
-    survey: Survey, columns: list[Column], times: Seconds | None, surely_long: bool
-) -> Column | None:
-    labels = [
-        column
-        for column in columns
-        if (column.is_whole or not column.is_numeric)
-        and column.examples
-        and 2 <= column.codes.max() + 1 <= len(column.codes) / 3
-    ]
-    labels.sort(key=lambda column: int(column.codes.max()))
-    for column in labels:
-        # `sensor_1` beside `sensor_2` holds readings, not names.
-        if word := SENSOR_NAME.search(column.name.lower()):
-            is_alone = sum(word[0] in name.lower() for name in survey.names) == 1
-            if is_alone or surely_long or not column.is_numeric:
-                return column
-    for column in labels:
-        if _names_files(column, survey.files) or _takes_turns(column.codes):
-            return column
-    if times is not None and len(np.unique(times)) < 0.6 * np.bincount(survey.files).max():
-        return next((column for column in labels if lines_up(times, column.codes)), None)
-    return None
-
-
-def _names_files(column: Column, files: Groups) -> bool:
-    """Whether each file has one label, which is its own."""
-    changes = np.diff(column.codes) != 0
-    return bool(column.codes.max() == files.max() and (changes == (np.diff(files) != 0)).all())
-
-
-def _takes_turns(codes: Groups) -> bool:
-    """Whether a label comes back only after most others have had their turn."""
-    waits = steps_within(np.arange(len(codes), dtype=float), codes)
-    return bool(np.mean(waits > (codes.max() + 1) / 2) > 0.85)
+def _is_file_per_day(survey: Survey, time: list[Column]) -> bool:
+    """Whether the files are named by date, and their rows have only a time of day."""
+    names = [path.name for path in survey.paths]
+    return time[0].is_time_of_day and len(same_but_for_dates(names)) == len(names)
 
 
 def _is_file_per_sensor(survey: Survey, times: Seconds | None) -> bool:
@@ -119,6 +103,12 @@ def _only_value(columns: list[Column]) -> Column:
     if len(named or varying) == 1:
         return (named or varying)[0]
     if not varying:
+        cells = (cell for column in reversed(columns) for cell in column.examples)
+        if cell := next((cell for cell in cells if re.search(r"\d", cell)), None):
+            raise InputError(
+                f"no column seems to hold readings. Cells such as {quoted(cell[:40])} are not "
+                "numbers: remove any units or other text."
+            )
         raise InputError("no column seems to hold readings. Say which with `value`.")
     choices = "".join(
         f"\n  {quoted(column.name)}: {printable('  '.join(column.examples[:3]))}"
@@ -139,3 +129,14 @@ def _line_up(
         if is_count and period and keeps_time(column.numbers, times, period):
             return [column], None
     return candidates[0], period
+
+
+def _wide_period(survey: Survey, columns: list[Column], times: Seconds) -> float | None:
+    """A wide log needs a period if its sensors are in different files, or on different rows."""
+    filled = [~np.isnan(column.numbers) for column in columns if column.is_numeric]
+    if filled:
+        sensors, rows = np.nonzero(filled)
+        period = None if lines_up(times[rows], sensors) else guess_period(times[rows], sensors)
+        if period and period > 1.5 * usual_spacing(np.unique(times[~np.isnan(times)])):
+            return period
+    return guess_period(times, survey.files) if survey.other_headers else None

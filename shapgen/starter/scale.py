@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 FAULT_CODES = (-99999.0, -32768.0, -9999.0, -999.9, -999.0, -99.9, -127.0, 9999.0, 65535.0)
 MOST_DECIMALS = 6
+ON_GRID = 0.99
+FEWEST_LEVELS = 8
 
 
 def guess_fault_codes(readings: NDArray[np.float64]) -> tuple[float, ...]:
@@ -33,19 +35,48 @@ def guess_step(readings: NDArray[np.float64], sensors: Sequence[str]) -> float |
 
 
 def _resolution(column: NDArray[np.float64]) -> float | None:
-    """The grid that the readings lie on, or else about a hundredth of their spread."""
-    levels = np.unique(column[~np.isnan(column)][:10_000])
+    """The grid that nearly all readings lie on, or else about a hundredth of their spread."""
+    levels, counts = np.unique(column[~np.isnan(column)][:10_000], return_counts=True)
     if len(levels) < 2:
         return None
-    rises = np.diff(levels)
     spread = float(np.subtract(*np.quantile(levels, [0.75, 0.25])))
+    # The commonest level is surely on the grid, so it anchors the grid and casts no vote.
+    offsets = levels - levels[counts.argmax()]
+    counts[counts.argmax()] = 0
     for decimals in range(MOST_DECIMALS + 1):
-        units = rises * 10**decimals
+        units = offsets * 10**decimals
         whole = np.rint(units)
-        if 1 <= whole.min() <= whole.max() < 2**53 and np.allclose(units, whole, 0, 1e-4):
-            grid = int(np.gcd.reduce(whole.astype(np.int64))) / 10**decimals
+        fits = (np.abs(units - whole) <= 1e-4) & (np.abs(whole) < 2**53)
+        fits &= (whole != 0) | (counts == 0)
+        if _nearly_all(fits, counts):
+            decimal = _widest_grid(whole[fits].astype(np.int64), counts[fits]) / 10**decimals
+            grid = max(decimal, _binary_grid(levels, counts, 10.0**-decimals))
             # A grid that is finer still shows how numbers were printed, not what was measured.
             if grid > spread / 5000:
-                return float(grid)
+                return grid
             break
     return float(f"1e{max(math.floor(math.log10(max(spread, 1e-300) / 100)), -300)}")
+
+
+def _nearly_all(fits: NDArray[np.bool_], counts: NDArray[np.intp]) -> bool:
+    return bool(counts[fits].sum() >= ON_GRID * counts.sum())
+
+
+def _widest_grid(units: NDArray[np.int64], counts: NDArray[np.intp]) -> int:
+    """The commonest rise between levels if nearly all fit it, and else what divides them all."""
+    rises, times = np.unique(np.diff(units), return_counts=True)
+    commonest = int(rises[times.argmax()])
+    if commonest and _nearly_all(units % commonest == 0, counts):
+        return commonest
+    return int(np.gcd.reduce(units))
+
+
+def _binary_grid(levels: NDArray[np.float64], counts: NDArray[np.intp], unit: float) -> float:
+    """A step such as 1/16 that the levels fit but for being printed to `unit`, or else 0."""
+    step = 0.5
+    # A few levels, or a step near the unit, would fit by chance.
+    while step > 2 * unit and len(levels) >= FEWEST_LEVELS:
+        if _nearly_all(np.abs(levels - np.rint(levels / step) * step) < 0.501 * unit, counts):
+            return step
+        step /= 2
+    return 0.0

@@ -1,5 +1,6 @@
 """A look at the first rows and columns of some logs, before their roles are known."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, quoted, suggestion
 from shapgen.logs.cells import is_gap, is_number, is_value
+from shapgen.logs.formats import read_each
 from shapgen.logs.header import Expected
 from shapgen.logs.names import NameIndex, folded
 from shapgen.logs.numbers import parse_numbers
@@ -21,6 +23,11 @@ from shapgen.logs.table import Table, open_table
 
 MOST_ROWS = 100_000
 MOST_COLUMNS = 40
+# What a date or a time has, and a name such as 1-2 or 10.0.0.1 lacks.
+STAMP_SIGN = re.compile(
+    r"\d{4}|:|[a-z]|^\d\d?[-/.]\d\d?[-/.]\d\d(?: |$)|^\d\d/\d\d$", re.IGNORECASE
+)
+DOTTED_CLOCK = re.compile(r"[012]?\d\.[0-5]\d\.[0-5]\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +42,9 @@ class Column:
     @cached_property
     def examples(self) -> list[str]:
         """Some cells that are not gaps."""
-        cells = self.texts[:: len(self.texts) // 97 + 1]
+        # A regular stride could keep meeting the same sensor.
+        size = len(self.texts)
+        cells = self.texts[np.sort(np.random.default_rng(0).choice(size, min(size, 100), False))]
         return [cell.strip() for cell in cells if not is_gap(cell)]
 
     @cached_property
@@ -44,7 +53,17 @@ class Column:
 
     @cached_property
     def is_stamp(self) -> bool:
-        return not self.is_numeric and 2 * sum(map(is_value, self.examples)) > len(self.examples)
+        stamps = sum(is_value(cell) and bool(STAMP_SIGN.search(cell)) for cell in self.examples)
+        return not self.is_numeric and 2 * stamps > len(self.examples)
+
+    @cached_property
+    def is_time_of_day(self) -> bool:
+        if not self.is_stamp:
+            return False
+        if all(map(DOTTED_CLOCK.fullmatch, self.examples)):
+            # 12.03.24 may as well be a date, unless it has no such month or day.
+            return any(not 1 <= int(cell.split(".")[1]) <= 31 for cell in self.examples)
+        return bool(re.match(r"\d\d?:", self.examples[len(self.examples) // 2]))
 
     @cached_property
     def is_whole(self) -> bool:
@@ -69,6 +88,9 @@ class Survey:
     other_headers: list[tuple[str, ...]]
     respellings: list[tuple[str, ...]]
     """Those of the other headers that have the same columns in the same places."""
+    paths: list[Path]
+    """Every file that has rows, whatever its header."""
+    warnings: list[str]
 
     def column(self, name: str) -> Column:
         """Find a column by any file's name for it."""
@@ -80,7 +102,8 @@ class Survey:
 
 def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected) -> Survey:
     """Sample the files. The columns that are expected are taken wherever they stand."""
-    tables = [_open(path, options, expected) for path in files]
+    tables, warnings = read_each(files, lambda path: _open(path, options, expected))
+    paths = [table.origin.path for table in tables]
     headers = [table.names for table in tables]
     commonest = Counter(headers).most_common(1)[0][0]
     others = [header for header in dict.fromkeys(headers) if header != commonest]
@@ -105,7 +128,7 @@ def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected)
             Column(position, names[position], np.concatenate(texts), np.concatenate(numbers))
         )
     file_of_row = np.repeat(range(len(tables)), [len(sample[0]) for sample in samples])
-    return Survey(columns, file_of_row, names, any(commonest), others, respellings)
+    return Survey(columns, file_of_row, names, any(commonest), others, respellings, paths, warnings)
 
 
 def _open(path: Path, options: FileOptions, expected: Expected) -> Table:

@@ -1,6 +1,4 @@
-"""Guessing which columns tell the time, and the period that lines sensors up."""
-
-import re
+"""How rows, times and sensors line up, and the period that makes them."""
 
 import numpy as np
 import pandas as pd
@@ -10,79 +8,12 @@ from shapgen.errors import InputError
 from shapgen.logs.dates import Seconds
 from shapgen.logs.options import LogOptions
 from shapgen.logs.times import parse_times
-from shapgen.starter.survey import Column, Survey
+from shapgen.starter.survey import Column
 
 Groups = NDArray[np.intp]
 """A number for each row, shared by the rows of one sensor or file."""
 
-DATE_PARTS = (
-    "year|yr|yyyy|yy",
-    "month|mon|mo|mm",
-    "day|dy|dd",
-    "hour|hr|hh",
-    "min(ute)?|mn|mm",
-    "sec(ond)?|ss",
-)
-TIME_NAME = re.compile(r"(date|time|epoch|unix)(time|stamp)?(?![a-z])", re.IGNORECASE)
-COUNT_NAME = re.compile(
-    r"(t|ts|ms|millis|sec(ond)?s?|elapsed|uptime|seq(uence)?|sample|index|tick|row|n)(?![a-z\d])",
-    re.IGNORECASE,
-)
 ROUND_PERIODS = (15, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-
-
-def time_candidates(survey: Survey) -> list[list[Column]]:
-    """Each set of columns that could be `time`, the likeliest first."""
-    stamps = [column for column in survey.columns if column.is_stamp]
-    dates = [column for column in stamps if not _is_clock(column)]
-    clocks = [column for column in stamps if _is_clock(column)]
-    found = [[column] for column in (*dates, *clocks)]
-    if dates and clocks and not re.search(r":(?!00)", "".join(dates[0].examples)):
-        found.insert(0, [dates[0], clocks[0]])
-    numeric = [column for column in survey.columns if column.is_numeric]
-    if len(parts := _date_parts(numeric)) >= 3:
-        found.append(parts)
-    named = [column for column in numeric if TIME_NAME.match(column.name)]
-    if len(named) > 1 and [column.name.lower() for column in named[:2]] == ["date", "time"]:
-        found.append(named[:2])
-    found += [[column] for column in named]
-    if len(survey.names) > 1:
-        found += [[c] for c in numeric if c not in named and _counts_time(c, survey.files)]
-    return [columns for columns in found if all(column.name for column in columns)]
-
-
-def _is_clock(column: Column) -> bool:
-    return bool(re.match(r"\d\d?:", column.examples[len(column.examples) // 2]))
-
-
-def _date_parts(columns: list[Column]) -> list[Column]:
-    parts: list[Column] = []
-    for pattern in DATE_PARTS:
-        named = [c for c in columns if c not in parts and re.fullmatch(pattern, c.name.lower())]
-        if not named:
-            break
-        parts.append(named[0])
-    return parts
-
-
-def _counts_time(column: Column, files: Groups) -> bool:
-    """Whether a column rises as a clock or a counter does, and not as a meter's total."""
-    if np.isnan(column.numbers).mean() > 0.1:
-        return False
-    # Epoch numbers need not be sorted, but unlike serial numbers they change within a file.
-    if any(1e9 < np.nanmedian(column.numbers) / 1000**power < 2.5e9 for power in range(4)):
-        return bool(column.codes.max() > files.max())
-    steps = steps_within(column.numbers, files)
-    ups, downs = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    # A slow reading also moves by ones, but down as often as up.
-    if downs > len(steps) / 10 or ups <= max(1.2 * downs, len(steps) / 100):
-        return False
-    # So does the number of a sensor that is polled in turn, but it keeps starting again.
-    if downs > column.codes.max() and steps.sum() < 0.1 * ups:
-        return False
-    is_counter = column.is_whole and np.count_nonzero(steps == 1) > 0.9 * ups
-    leads = column.position == 0 and ups > 0.99 * len(steps)
-    return bool(is_counter or leads or COUNT_NAME.match(column.name))
 
 
 def steps_within(values: Seconds, groups: Groups) -> Seconds:
@@ -104,10 +35,21 @@ def read_times(columns: list[Column], given: LogOptions) -> Seconds:
         return np.full(len(cells[0]), np.nan)
 
 
+def takes_turns(codes: Groups) -> bool:
+    """Whether a label comes back only after most others have had their turn."""
+    waits = steps_within(np.arange(len(codes), dtype=float), codes)
+    return bool(np.count_nonzero(waits > (codes.max() + 1) / 2) > 0.85 * len(waits))
+
+
+def count_pairs(times: Seconds, sensors: Groups) -> int:
+    """How many distinct pairs of a time and a sensor there are."""
+    return len(pd.MultiIndex.from_arrays([times, sensors]).unique())
+
+
 def lines_up(times: Seconds, sensors: Groups) -> bool:
     """Whether sensors mostly report at exactly the same times, and once each."""
     distinct = len(np.unique(times))
-    pairs = len(pd.MultiIndex.from_arrays([times, sensors]).unique())
+    pairs = count_pairs(times, sensors)
     return pairs > 0.9 * len(times) and pairs > 0.6 * distinct * len(np.unique(sensors))
 
 
@@ -118,11 +60,15 @@ def keeps_time(counter: Seconds, times: Seconds, period: float) -> bool:
 
 
 def guess_period(times: Seconds, sensors: Groups) -> float | None:
-    """The usual time between one sensor's readings, as a round number."""
+    """The usual time between one sensor's readings, as the roundest number that they allow."""
     order = np.argsort(times)
     steps = steps_within(times[order], sensors[order])
     if not (steps > 0).any():
         return None
-    spacing = float(np.median(steps[steps > 0]))
-    near = (period for period in ROUND_PERIODS if abs(spacing / period - 1) < 0.03)
-    return float(next(near, f"{spacing:.2g}"))
+    median = np.quantile(steps[steps > 0], 0.5, method="lower")
+    regular = steps[np.abs(steps - median) < median / 2]
+    # Any more rounding than the jitter hides would make the slots drift against the readings.
+    spacing = regular.mean()
+    slack = 3 * regular.std() / np.sqrt(len(regular)) + spacing / 10_000
+    rounded = (*ROUND_PERIODS, *(float(f"{spacing:.{digits}g}") for digits in range(1, 6)))
+    return float(next(period for period in rounded if abs(period - spacing) <= slack))

@@ -1,5 +1,6 @@
 """`shapgen init`, judged by the topology files that it writes."""
 
+import shlex
 import tomllib
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -204,3 +205,8 @@ def test_real_logs(pattern, flags, keys, sensors):
     source, clusters = guess(*sorted(shared("data").glob(pattern)), *flags.split())
     assert keys.items() <= source.items()
     assert sum(map(len, clusters)) == sensors
+
+
+def test_the_next_command_can_be_pasted():
+    output = run(save("log.csv", "a,b", levels(2)), "-o", "my plan.toml").output
+    assert shlex.split(output.splitlines()[-1])[-2:] == ["my plan.toml", "--verify"]

@@ -1,0 +1,63 @@
+"""Warnings of what a guessed topology leaves out or overrides."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from shapgen.errors import listed, quoted
+from shapgen.logs.clock import usual_spacing
+from shapgen.logs.names import folded
+from shapgen.logs.options import LogOptions
+from shapgen.starter.clocks import counts_time
+from shapgen.starter.survey import Column, Survey
+from shapgen.starter.timing import read_times
+
+
+def renamed_columns(survey: Survey, used: Sequence[Column]) -> Iterator[str]:
+    """Columns in use that some files name otherwise, and that may then hold something else."""
+    for column in used:
+        names = dict.fromkeys(header[column.position] for header in survey.respellings)
+        if others := [name for name in names if name and folded(name) != folded(column.name)]:
+            yield (
+                f"column {column.position + 1} is {quoted(column.name)} in some files and "
+                f"{listed(others, 5)} in others, and `columns` makes them one. If they differ in "
+                "quantity, unit or time zone, the rates are wrong: convert or remove those files."
+            )
+
+
+def rival_times(survey: Survey, time: Sequence[Column], known: LogOptions) -> Iterator[str]:
+    """Stamps that are written like the chosen ones and disagree, as each sensor's own may."""
+    for chosen in (column for column in time if column.is_stamp):
+        alike = [c for c in survey.columns if c.is_stamp and _shape(c) == _shape(chosen)]
+        rivals = [column for column in alike if column not in time and column.codes.any()]
+        if not rivals:
+            continue
+        times = read_times([chosen], known)
+        slack = usual_spacing(np.unique(times[~np.isnan(times)])) / 2
+        shifted = [c for c in rivals if np.mean(abs(read_times([c], known) - times) > slack) > 0.1]
+        if shifted:
+            yield (
+                f"the times in {listed([column.name for column in shifted], 5)} disagree with "
+                f"{quoted(chosen.name)}, which alone lines the readings up. If each sensor has "
+                "its own times, save a file for each."
+            )
+
+
+def _shape(column: Column) -> str:
+    return re.sub(r"\w+", "0", column.examples[0])
+
+
+def unread_columns(survey: Survey, left_out: Mapping[str, str]) -> Iterator[str]:
+    """Columns of a wide log that hold numbers, but are not read as sensors."""
+    stamps = {column.name for column in survey.columns if column.is_stamp}
+    mixed = {name: cell for name, cell in left_out.items() if cell and name not in stamps}
+    if mixed:
+        yield (
+            f"left out {listed(list(mixed))}, for cells such as "
+            f"{quoted(next(iter(mixed.values())))}. If they hold readings, remove all but the "
+            "number from each cell; if times, write them like 2024-01-31 23:59:00."
+        )
+    for column in survey.columns:
+        if not column.name and column.is_numeric and not counts_time(column, survey.files):
+            yield f"left out column {column.position + 1}, which has no name. Give it one."

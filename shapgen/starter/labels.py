@@ -1,0 +1,91 @@
+"""Guessing which column, if any, names the sensor of each row."""
+
+import re
+
+import numpy as np
+
+from shapgen.logs.dates import Seconds
+from shapgen.starter.survey import Column, Survey
+from shapgen.starter.timing import Groups, count_pairs, lines_up, steps_within, takes_turns
+
+SENSOR_NAME = re.compile(
+    r"sensor|node|mote|station|device|channel|(?<![a-z])(id|sta|name|mac|host|serial)$"
+)
+
+
+def guess_sensor(
+    survey: Survey, columns: list[Column], times: Seconds | None, surely_long: bool
+) -> Column | None:
+    """Of the columns that behave as labels, the one that best tells a time's rows apart."""
+    if times is not None and np.isnan(times).all():
+        times = None
+    merits: dict[Column, tuple[float, ...]] = {}
+    for column in columns:
+        labels = column.codes
+        count = int(labels.max()) + 1
+        if not column.examples or not 2 <= count <= len(labels) / 3:
+            continue
+        is_named = _is_named(column, survey, surely_long)
+        # Readings have fractions far more often than names do.
+        if column.is_numeric and not column.is_whole:
+            is_label = is_named and (takes_turns(labels) or _shares_times(labels, times))
+        else:
+            is_label = _is_surely_label(labels, survey.files, times) or (
+                is_named and (surely_long or _may_be_label(column, times))
+            )
+        if is_label:
+            unique = 1 if times is None else count_pairs(times, labels) / len(labels)
+            # A gateway or a model has fewer names than its sensors, and a count has more.
+            size = count if is_named else -count
+            merits[column] = (round(unique, 1), is_named, takes_turns(labels), size)
+    return max(merits, key=merits.__getitem__, default=None)
+
+
+def _is_named(column: Column, survey: Survey, surely_long: bool) -> bool:
+    word = SENSOR_NAME.search(column.name.lower())
+    if word is None:
+        return False
+    # `sensor_1` beside `sensor_2` holds readings, not names.
+    is_alone = sum(word[0] in name.lower() for name in survey.names) == 1
+    return is_alone or surely_long or not column.is_numeric or takes_turns(column.codes)
+
+
+def _is_surely_label(labels: Groups, files: Groups, times: Seconds | None) -> bool:
+    """Signs that need no help from the column's name."""
+    changes = np.diff(labels) != 0
+    names_files = labels.max() == files.max() and (changes == (np.diff(files) != 0)).all()
+    if names_files or takes_turns(labels):
+        return True
+    if times is None or len(np.unique(times)) >= 0.6 * np.bincount(files).max():
+        return False
+    return lines_up(times, labels)
+
+
+def _may_be_label(column: Column, times: Seconds | None) -> bool:
+    """Weaker signs, which still tell names from a status or a slow reading."""
+    labels = column.codes
+    changes = np.diff(labels) != 0
+    if _shares_times(labels, times):
+        return True
+    if changes.mean() < 0.1:  # Sorted by sensor, so that the time starts again with each.
+        if times is None:
+            return bool(changes.sum() == labels.max())
+        return bool(np.mean(np.diff(times)[changes] < 0) > 0.5)
+    # Packets come in any order, but neither on a steady beat nor in streaks.
+    by_chance = np.sum((np.bincount(labels) / len(labels)) ** 2)
+    is_mixed = 1 - changes.mean() < min(0.7, 1.5 * by_chance)
+    return bool(is_mixed and not (column.is_numeric and _is_steady(times)))
+
+
+def _shares_times(labels: Groups, times: Seconds | None) -> bool:
+    """Whether a usual time has rows with several labels, and a fair share of them all."""
+    if times is None:
+        return False
+    return count_pairs(times, labels) >= max(1.5, 0.3 * int(labels.max())) * len(np.unique(times))
+
+
+def _is_steady(times: Seconds | None) -> bool:
+    if times is None:
+        return False
+    steps = np.abs(steps_within(times, np.zeros(len(times), np.intp)))
+    return bool(np.mean(np.abs(steps - np.median(steps)) < 0.1 * np.median(steps)) > 0.8)
