@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from statistics import median_high
@@ -13,6 +13,7 @@ from shapgen.logs.names import folded
 from shapgen.logs.text import file_error
 
 JUDGED_COLUMNS = 200
+DIGITS_TO_ONE = str.maketrans("023456789", "1" * 9)
 UNIT = re.compile(
     r"[(\[].*[)\]]|[°%µ].{0,5}|\w{1,4}/\w{1,3}|[-=_]+|deg ?\w*|units?|celsius|kelvin|volts?|percent"
     r"|[mk]?[svwmg]|[cfk]|ma|sec|min|[hk]?pa|m?bar|pp[mb]|lu?x|dbm?|rh|hz|utc|ts|rn|avg|smp"
@@ -67,6 +68,7 @@ class Body:
     rows: list[Row]
     fields: int
     """The most cells that a row may have."""
+    _resembling: dict[str, bool] = field(default_factory=dict, init=False)
 
     @cached_property
     def used(self) -> int:
@@ -94,8 +96,12 @@ class Body:
 
     def resembles(self, row: Row) -> bool:
         """Whether a row's cells look like their columns, however many it has."""
-        agreement = self.agreement(row)
-        return bool(agreement) and all(agreement)
+        # With every digit made 1, the many short rows of a long log come down to a few shapes.
+        shape = "\0".join(row.cells[:JUDGED_COLUMNS]).translate(DIGITS_TO_ONE)
+        if shape not in self._resembling:
+            agreement = self.agreement(row)
+            self._resembling[shape] = bool(agreement) and all(agreement)
+        return self._resembling[shape]
 
     def is_clean(self, row: Row) -> bool:
         """Whether a row is data beyond doubt, or else a header of numbers."""

@@ -52,6 +52,8 @@ class Lines:
         text = self[line]
         if '"' not in text and delimiter != " ":
             return list(map(str.strip, text.split(delimiter))), 1
+        if '"' not in text and text.isascii() and text.isprintable():
+            return text.split() or [""], 1
         reader = csv.reader(self._from(line, delimiter), delimiter=delimiter, skipinitialspace=True)
         try:
             cells = next(reader)
