@@ -60,6 +60,18 @@ def guess_roles(survey: Survey, given: dict[str, Any]) -> Roles:
     if value and not sensor and not survey.files.any() and not survey.other_headers:
         raise InputError("no column seems to name the sensors. Say which with `sensor`.")
 
+    if (
+        sensor
+        and "time" not in given
+        and not known.period
+        and _only_numbers_rows(candidates, sensor)
+    ):
+        time, times = [], None
+        warnings.append(
+            "no column says which readings belong together, so each sensor's nth row is taken for "
+            "its nth sample, and a lost packet puts it out of step. Log a time or a round number."
+        )
+
     keys: dict[str, Any] = {}
     if not survey.has_header or (value and survey.respellings):
         keys["columns"] = survey.names
@@ -77,6 +89,15 @@ def guess_roles(survey: Survey, given: dict[str, Any]) -> Roles:
     settings = {key: item for key, item in given.items() if key not in ("time", "sensor", "value")}
     guessed = {key: item for key, item in keys.items() if item is not None}
     return Roles(guessed | settings, set() if value else {c.name for c in clocks}, warnings)
+
+
+def _only_numbers_rows(candidates: list[list[Column]], sensor: Column) -> bool:
+    """Whether all that could be the time goes up by one on every row, whoever's row it is."""
+    interleaved = np.mean(np.diff(sensor.codes) != 0) > 0.5
+    return bool(candidates and interleaved) and all(
+        not more and column.is_whole and np.mean(np.diff(column.numbers) == 1) > 0.99
+        for column, *more in candidates
+    )
 
 
 def _is_file_per_day(survey: Survey, time: list[Column]) -> bool:

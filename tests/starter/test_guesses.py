@@ -184,3 +184,10 @@ def test_the_step_is_the_grid_that_nearly_all_fit(step, decimals, stray):
     readings = (np.random.default_rng(0).normal(200, 15, (600, 1)).round() * step).round(decimals)
     readings[7] += stray
     assert guess_step(readings, ["a"]) == step
+
+
+def test_a_row_id_is_no_time_in_a_log_with_a_row_per_reading(guess):
+    rows = [(number, *row) for number, row in enumerate(packets(lambda _, k: ["abc"[k]]))]
+    source, clusters, (warning,) = guess("id,node,temp", rows)
+    assert ("time" in source, "period" in source, clusters) == (False, False, [["a", "b", "c"]])
+    assert "nth row" in warning
