@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shapgen.errors import InputError, quoted, suggestion
+from shapgen.errors import InputError, listed, quoted, suggestion
 from shapgen.logs.cells import is_gap, is_number, is_value
 from shapgen.logs.formats import read_each
 from shapgen.logs.header import Expected
@@ -89,7 +89,7 @@ class Survey:
     respellings: list[tuple[str, ...]]
     """Those of the other headers that have the same columns in the same places."""
     paths: list[Path]
-    """Every file that has rows, whatever its header."""
+    """Every file that is a log, whatever its header."""
     warnings: list[str]
 
     def column(self, name: str) -> Column:
@@ -103,10 +103,13 @@ class Survey:
 def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected) -> Survey:
     """Sample the files. The columns that are expected are taken wherever they stand."""
     tables, warnings = read_each(files, lambda path: _open(path, options, expected))
+    commonest = Counter(table.names for table in tables).most_common(1)[0][0]
+    if strays := [table for table in tables if _is_no_log(table.names, commonest, expected)]:
+        tables = [table for table in tables if table not in strays]
+        left_out = listed([table.origin.path.name for table in strays])
+        warnings.append(f"left out {left_out}, for want of any column that was asked for.")
     paths = [table.origin.path for table in tables]
-    headers = [table.names for table in tables]
-    commonest = Counter(headers).most_common(1)[0][0]
-    others = [header for header in dict.fromkeys(headers) if header != commonest]
+    others = [names for names in dict.fromkeys(t.names for t in tables) if names != commonest]
     respellings = [header for header in others if _is_respelling(header, commonest)]
     tables = [table for table in tables if table.names in (commonest, *respellings)]
     names = commonest if any(commonest) else tuple(str(n + 1) for n in range(len(commonest)))
@@ -137,6 +140,12 @@ def _open(path: Path, options: FileOptions, expected: Expected) -> Table:
         return open_table(path, options, expected)
     except InputError:
         return open_table(path, options, replace(expected, optional=True))
+
+
+def _is_no_log(header: tuple[str, ...], usual: tuple[str, ...], expected: Expected) -> bool:
+    """A glob may also catch a file such as a list of the stations."""
+    has_any = [any(map(NameIndex(names).find, expected.names)) for names in (usual, header)]
+    return has_any == [True, False] and not _is_respelling(header, usual)
 
 
 def _is_respelling(header: tuple[str, ...], usual: tuple[str, ...]) -> bool:

@@ -58,7 +58,7 @@ def test_topologies(project, text):
 
 
 @pytest.mark.parametrize("text", blocks("console"))
-def test_sessions(project, text):
+def test_transcripts(project, text):
     """Three dots stand for any output."""
     if "moved.toml" in text:
         greenhouse = write(project, Path("greenhouse.toml").read_text()).read_text()

@@ -207,6 +207,20 @@ def test_real_logs(pattern, flags, keys, sensors):
     assert sum(map(len, clusters)) == sensors
 
 
+def test_a_list_of_stations_among_the_logs_is_left_out_with_a_warning():
+    logs = [
+        save(
+            f"{name}.csv",
+            "time,temp,volts",
+            [(n, level, 3) for n, (level,) in enumerate(levels(1))],
+        )
+        for name in "ab"
+    ]
+    stations = save("stations.csv", "name,height", [("a", 12), ("b", 15)])
+    assert 'left out "stations.csv"' in run(*logs, stations, "--value", "temp").output
+    assert tomllib.loads(Path("topology.toml").read_text())["source"]["file"] == ["a.csv", "b.csv"]
+
+
 def test_the_next_command_can_be_pasted():
     output = run(save("log.csv", "a,b", levels(2)), "-o", "my plan.toml").output
     assert shlex.split(output.splitlines()[-1])[-2:] == ["my plan.toml", "--verify"]
