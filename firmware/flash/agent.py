@@ -110,7 +110,7 @@ def try_rates(prefix: str, folder: str, live_sets: "list[bytes]") -> None:
         module = __import__(prefix + "_rates")
     finally:
         sys.path.pop(0)
-    rates = [0] * len(module.SENSORS)
+    rates = [0] * module.TABLE.sensor_count
     reply(module.TABLE_ID)
     for live in live_sets:
         reply((module.assign(live, rates), rates))

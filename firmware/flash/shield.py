@@ -10,7 +10,7 @@ def _load() -> None:
     finally:
         sys.path.pop(0)
     for name in dir(module):
-        if not name.startswith("_"):
+        if not name.startswith("_") or name == "__getattr__":
             globals()[name] = getattr(module, name)
 
 

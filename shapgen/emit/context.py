@@ -12,6 +12,9 @@ from shapgen.topology.topology import SINK
 MODULES = ("records", "table", "image", "rates")
 """The MicroPython modules, less the prefix, each after those that it imports."""
 
+# What a tuple of names may take while a 64 KiB heap compiles the reader beside a full table.
+_HEAP_FOR_NAMES = 15_500
+
 
 @dataclass(frozen=True)
 class DeviceError:
@@ -62,6 +65,7 @@ def template_context(cluster: ClusterPlan, table: Table) -> dict[str, object]:
         "cmake_target": f"{device.prefix}_{cmake_name(cluster.name)}",
         "modules": [f"{device.prefix}_{module}" for module in MODULES],
         "sensors": sensors,
+        "names_fit_heap": sum(map(_heap_cost, cluster.sensors)) <= _HEAP_FOR_NAMES,
         "identifier_width": max(map(len, tails)),
         "live_bytes": -(-len(sensors) // 8),
         "fraction_bits": device.fraction_bits,
@@ -78,6 +82,12 @@ def template_context(cluster: ClusterPlan, table: Table) -> dict[str, object]:
         "sections": list(sections(table)),
         "errors": ERRORS,
     }
+
+
+def _heap_cost(name: str) -> int:
+    """On a 64-bit MicroPython, which interns short names and makes objects of the others."""
+    size = len(name.encode())
+    return 64 + 3 * size if size <= 10 else 160 + 2 * size
 
 
 def _rate(rate: Rate) -> str:

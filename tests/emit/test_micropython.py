@@ -62,43 +62,54 @@ def test_it_has_no_float_big_integer_or_module(example_header):
                 assert not isinstance(node.value, int) or node.value < 2**30
 
 
-def fullest(folder, sensors):
+def fullest(folder, sensors, name_length, components):
     """A topology whose table takes nearly all of the default budget."""
     more = "[device]\nmpy = true"
-    if sensors == 14:
-        return games.gaussian_file(folder, games.random_covariance(0, 14), more)
-    components = {50: 2500, 80: 1900, 255: 2300, 1000: 1100}[sensors]
-    bits, observes = games.random_components(
-        0, sensors, components, widest=4 if sensors < 256 else 3
-    )
-    return games.components_file(
-        folder,
-        bits,
-        {f"n{sensor}".ljust(36 * (sensors == 80), "x"): own for sensor, own in observes.items()},
-        more,
-    )
+    if not components:
+        return games.gaussian_file(folder, games.random_covariance(0, sensors), more)
+    bits, observes = games.random_components(0, sensors, components, 4 if sensors < 256 else 3)
+    named = {f"n{sensor}".ljust(name_length, "x"): own for sensor, own in observes.items()}
+    return games.components_file(folder, bits, named, more)
 
 
-@pytest.mark.parametrize("sensors", [14, 50, 80, 255, 1000])
-def test_a_full_table_imports_and_runs_in_a_64_kib_heap(tmp_path, c_reader, sensors):
+@pytest.mark.parametrize(
+    ("sensors", "name_length", "components"),
+    [(14, 0, 0), (66, 36, 2000), (200, 0, 2400), (150, 36, 1500), (255, 16, 1800), (1000, 0, 1100)],
+)
+def test_a_full_table_imports_and_runs_in_a_64_kib_heap(
+    tmp_path, c_reader, sensors, name_length, components
+):
     library("mpy_cross")
-    shapgen.build(planned(fullest(tmp_path, sensors)), tmp_path)
+    shapgen.build(planned(fullest(tmp_path, sensors, name_length, components)), tmp_path)
     image = (tmp_path / "main/table.bin").read_bytes()
     assert 14_500 < len(image) <= 16_384
-    # A thousand names would not fit, and a table that stays in its file needs none of them.
-    from_file = "from shapgen_table import open_file\nassign = open_file('../table.bin').assign"
     program = f"""
-import micropython
-{"from shapgen_rates import assign" if sensors < 256 else from_file}
+import micropython, shapgen_rates
 status, rates, live = None, [0] * {sensors}, b"U" * {sensors // 8 + 1}
 micropython.heap_lock()
-status = assign(live, rates)
+status = shapgen_rates.assign(live, rates)
 micropython.heap_unlock()
+assert {sensors * (name_length + 20)} > 5000 or len(shapgen_rates.SENSORS) == {sensors}
 print((status, rates))"""
     c_reader.open(image)
     for folder in ("micropython", "mpy"):
         result = on_micropython(tmp_path / "main" / folder, program, heap="64K")
         assert result == c_reader.assign(range(0, sensors, 2))
+
+
+def test_many_names_are_still_a_tuple_however_they_are_imported(tmp_path):
+    names = (*(f"n{number}" for number in range(300)), "", "küche", "a\nb")
+    shapgen.build(
+        planned(games.components_file(tmp_path, {"a": 1}, dict.fromkeys(names, "a"))), tmp_path
+    )
+    folder = tmp_path / "main/micropython"
+    shielded = shutil.copytree(folder, tmp_path / "board/shapgen_rates")
+    shutil.copy(ROOT / "firmware/flash/shield.py", shielded / "__init__.py")
+    for place, imported in ((folder, "SENSORS"), (folder, "*"), (shielded.parent, "SENSORS")):
+        assert (
+            on_micropython(place, f"from shapgen_rates import {imported}\nprint(SENSORS)") == names
+        )
+    assert mypy_on_a_board(folder) == ""
 
 
 def test_the_freezing_manifest_names_every_module(example_header):
