@@ -155,7 +155,7 @@ def test_missing_and_range(read):
         ("", {}, "empty"),
         ("a,b\n", {}, "no rows"),
         (bytes(range(8)) * 100, {}, "not a text file"),
-        (gzip.compress(CLEAN.encode())[:-9], {}, "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "cut short"),
         ("1.5,2\n3,4\n", {}, "line 1.*no header.*`columns`"),
         ("a,b\n1,5,2,5\n", {}, "line 1.*2 names.*4 cells"),
         ("1,2,3\n4,5,6\n", {"columns": ["a", "b"]}, "2 names.*3 cells"),
