@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 from shapgen.cli.terminal import print_table, say
 from shapgen.errors import counted
-from shapgen.planning.document import Document, Entry, entries_of
+from shapgen.planning.document import Document, Entry, entries_of, short_fraction
 from shapgen.planning.saving import Saving
 from shapgen.topology.topology import SINK
-
-_LONGEST_FRACTION = 15
 
 
 def show_plan(document: Document) -> None:
@@ -34,8 +32,8 @@ def _rows(entry: Entry) -> Iterator[list[str]]:
             method = subgame["method"]
             if "error" in rate:
                 method += f" +/-{rate['error']:.2g}"
-            elif 0 < len(rate.get("fraction", "")) <= _LONGEST_FRACTION:
-                method += f" {rate['fraction']}"
+            elif fraction := short_fraction(rate):
+                method += f" {fraction}"
             saved = Saving(rate["bits"], rate["alone"]).share
             yield [
                 str(number),

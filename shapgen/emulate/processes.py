@@ -29,15 +29,14 @@ def compile_with(command: Sequence[str | Path], folder: Path) -> None:
     except (OSError, subprocess.TimeoutExpired) as error:
         raise TargetError(f"the compiler did not run: {error}") from None
     if result.returncode:
-        raise TargetError(f"it does not compile:{excerpt(result.stderr + result.stdout)}")
+        raise TargetError(f"it does not compile:{_excerpt(result.stderr + result.stdout)}")
 
 
 def run_harness(
     command: Sequence[str | Path], job: Job, growing: Path, most_bytes: float = math.inf
 ) -> str | None:
     """Run a harness in the scratch folder while `growing` grows. Returns what went wrong."""
-    errors = job.scratch / "errors.txt"
-    with errors.open("wb") as error_file:
+    with job.errors_file.open("wb") as error_file:
         try:
             process = subprocess.Popen(
                 command,
@@ -67,7 +66,7 @@ def run_harness(
     cause = f"exit status {process.returncode}"
     if process.returncode < 0:
         cause = signal.strsignal(-process.returncode) or cause
-    return f"it crashed ({cause}){excerpt(errors.read_bytes())}"
+    return crash_message(job, cause)
 
 
 def hangs(
@@ -91,8 +90,18 @@ def hang_message(job: Job) -> str:
     return f"it hangs: no result came for {job.patience:.0f} s"
 
 
-def excerpt(output: bytes) -> str:
+def crash_message(job: Job, cause: str) -> str:
+    """The words for a crash, with what the harness said of it."""
+    return f"it crashed ({cause}){_excerpt(job.errors_file.read_bytes())}"
+
+
+def without_colours(output: bytes) -> bytes:
+    """A tool's output, less its codes for a terminal's colours."""
+    return re.sub(rb"\x1b\[[0-9;]*m", b"", output)
+
+
+def _excerpt(output: bytes) -> str:
     """The first lines of a tool's output, indented to follow a message."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", output[:4000].decode(errors="replace"))
+    text = without_colours(output[:4000]).decode(errors="replace")
     lines = [line.expandtabs() for line in text.splitlines() if line.strip()]
     return "".join(f"\n    {printable(line)}" for line in lines[:_QUOTED_LINES])

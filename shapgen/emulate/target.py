@@ -37,6 +37,11 @@ class Job:
     patience: float
     """The seconds that a call may take before it counts as a hang."""
 
+    @property
+    def errors_file(self) -> Path:
+        """Where a harness's standard error goes."""
+        return self.scratch / "errors.txt"
+
 
 class Facts(NamedTuple):
     """What the code under test says of itself."""

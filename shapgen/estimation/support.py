@@ -11,6 +11,8 @@ from shapgen.estimation.memory import memory_of
 from shapgen.game.types import Floats
 from shapgen.sources.gaussian import quantiser_noise
 
+ROWS_PER_SENSOR = 3
+
 _NOTICEABLE_BIAS = 0.02
 _NOTICEABLE_BIAS_OF_MEMORY = 0.1  # a rougher estimate, and most real logs have a little
 _NOTICEABLE_UNSETTLED = 1e-4
@@ -19,9 +21,14 @@ _FULLEST_PATTERNS = 256
 _WITNESS_ROWS = 20
 
 
+def rows_needed(sensors: int) -> int:
+    """The rows that a covariance of so many sensors needs of each one, and of each pair."""
+    return ROWS_PER_SENSOR * (sensors + 1)
+
+
 def refuse_unsupported(together: Floats, rows: int, sensors: Sequence[str]) -> None:
     """`together` counts the rows that hold each two sensors."""
-    needed = 3 * (len(sensors) + 1)
+    needed = rows_needed(len(sensors))
     need = (
         f"a covariance of {counted(len(sensors), 'sensor')} needs at least {needed:,}, "
         "or rates come out too low"

@@ -1,17 +1,15 @@
 """The Slepian-Wolf region: its corners, and whether rates lie in it."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Rational
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from shapgen.game.minimum_norm import starved_group
 from shapgen.game.subsets import members, subset_sums
-from shapgen.game.types import Bits, Floats, Indices, Table
-
-Player = TypeVar("Player", bound=Hashable)
+from shapgen.game.types import Bits, Floats, Indices, Player, Table
 
 ROUNDING = 1e-12
 """The share of a game's total entropy below which two floats count as equal."""

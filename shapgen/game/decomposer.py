@@ -1,14 +1,12 @@
 """Algorithm 1 of Ding, Smith, Sadeghi and Rakotoarivelo: the finest decomposer of a game."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Generic, NamedTuple
 
 from shapgen.game.core import ROUNDING, greedy_point, is_exact
 from shapgen.game.partition import Partition
-from shapgen.game.types import Bits
-
-Player = TypeVar("Player", bound=Hashable)
+from shapgen.game.types import Bits, Player
 
 
 class Decomposition(NamedTuple, Generic[Player]):

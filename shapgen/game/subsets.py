@@ -25,6 +25,11 @@ def members(mask: int, players: Sequence[T]) -> list[T]:
     return [player for bit, player in enumerate(players) if mask >> bit & 1]
 
 
+def mask_of(players: Iterable[int]) -> int:
+    """The bit mask of some distinct players."""
+    return sum(1 << player for player in players)
+
+
 def subset_sums(values: Table) -> Table:
     """The table whose entry for a group is the sum of its players' values."""
     sums = np.zeros((1 << len(values), *values.shape[1:]), dtype=values.dtype)

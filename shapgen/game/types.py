@@ -3,9 +3,9 @@
 A *table* holds a value for each of the 2^n groups of n players, indexed by bit mask.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ Bits = Fraction | float
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Group = tuple[int, ...]
+Player = TypeVar("Player", bound=Hashable)
 
 Table = NDArray[Any]
 """Floats, or exact numbers as objects."""

@@ -12,6 +12,7 @@ from shapgen.planning.plan import ClusterPlan, Plan, Rate, Subgame
 from shapgen.topology.topology import SINK
 
 FORMAT = 1
+_LONGEST_FRACTION = 15
 
 Entry = dict[str, Any]
 """One header's part of the document."""
@@ -39,6 +40,12 @@ def entries_of(whole: Document) -> dict[str, Entry]:
 def as_json(whole: Document) -> str:
     """The document's text, in ASCII so that no terminal or locale can alter it."""
     return to_json(whole, indent=1, ensure_ascii=True).decode() + "\n"
+
+
+def short_fraction(rate: Mapping[str, Any]) -> str:
+    """A rate's exact value, if it has one that is short enough to show."""
+    fraction: str = rate.get("fraction", "")
+    return fraction if len(fraction) <= _LONGEST_FRACTION else ""
 
 
 def entry(cluster: ClusterPlan) -> Entry:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from shapgen.emit.templates import Templates
 from shapgen.errors import counted, printable
-from shapgen.planning.document import Document, Entry, entries_of
+from shapgen.planning.document import Document, Entry, entries_of, short_fraction
 from shapgen.planning.saving import Saving
 from shapgen.report import region
 from shapgen.topology.topology import SINK
@@ -97,8 +97,8 @@ def _header(name: str, entry: Entry) -> HeaderView:
 def _row(name: str, index: int, rate: dict[str, Any], longest: float) -> SensorRow:
     bits, least, alone = rate["bits"], max(0.0, rate["least"]), rate["alone"]
     detail = f"sampled, ±{rate['error']:.2g}" if "error" in rate else ""
-    if "/" in rate.get("fraction", "") and len(rate["fraction"]) <= 15:
-        detail = f"= {rate['fraction']}"
+    if "/" in (fraction := short_fraction(rate)):
+        detail = f"= {fraction}"
     # Without this sensor the others send H(V) - least in all, where they sent H(V) - bits.
     loss = f"{max(0.0, bits - least):.3f}" + (" (sampled)" if "error" in rate else "")
     scale = 100 / longest

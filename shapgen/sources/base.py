@@ -8,7 +8,7 @@ import numpy as np
 
 from shapgen.game.potential import into_potential
 from shapgen.game.shapley import shapley_of_rows
-from shapgen.game.subsets import members
+from shapgen.game.subsets import mask_of, members
 from shapgen.game.types import Bits, Floats, Group, Indices
 
 
@@ -85,7 +85,7 @@ class EntropySource(ABC):
     def potentials(self, absent: Sequence[Group]) -> Floats:
         """The potential of everyone but each of these groups. Needs `can_solve`."""
         everyone = (1 << self.size) - 1
-        masks = [everyone - sum(1 << player for player in group) for group in absent]
+        masks = [everyone - mask_of(group) for group in absent]
         return into_potential(self.table())[masks]
 
     def least_rates(self) -> Sequence[Bits]:

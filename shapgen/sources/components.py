@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from shapgen.game.partition import Partition
-from shapgen.game.subsets import halves
+from shapgen.game.subsets import halves, mask_of
 from shapgen.game.types import Floats, Group, Indices
 from shapgen.sources.base import EntropySource
 
@@ -74,7 +74,7 @@ class ComponentSource(EntropySource):
     def table_rows(self) -> Iterator[Floats]:
         within = np.zeros(1 << self.size)  # the entropy that only players of the group observe
         for group, bits in self.shares.items():
-            within[sum(1 << player for player in group)] = bits
+            within[mask_of(group)] = bits
         for bit in range(self.size):
             without, holding = halves(within, bit)
             holding += without

@@ -9,7 +9,13 @@ import numpy as np
 
 from shapgen.errors import InputError, listed
 from shapgen.game.shapley import shapley_value
-from shapgen.game.subsets import members, over_common_denominator, player_count, subset_sums
+from shapgen.game.subsets import (
+    mask_of,
+    members,
+    over_common_denominator,
+    player_count,
+    subset_sums,
+)
 from shapgen.game.types import Group
 from shapgen.sources.base import EntropySource
 
@@ -22,10 +28,10 @@ class TableSource(EntropySource):
         self._values = tuple(values)
 
     def entropy(self, players: Iterable[int]) -> Fraction:
-        return self._values[sum(1 << player for player in players)]
+        return self._values[mask_of(players)]
 
     def regroup(self, groups: Sequence[Group]) -> Self:
-        masks = np.array([sum(1 << player for player in group) for group in groups])
+        masks = np.array([mask_of(group) for group in groups])
         return type(self)([self._values[mask] for mask in subset_sums(masks)])
 
     def content(self) -> bytes:

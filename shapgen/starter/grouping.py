@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-ROWS_PER_SENSOR = 3
+from shapgen.estimation.support import ROWS_PER_SENSOR, rows_needed
+
 MOST_CELLS = 5_000_000
 
 
@@ -30,14 +31,10 @@ def fewest_groups(readings: NDArray[np.float64], largest: int) -> list[list[int]
     count = -(-sensors // max(1, min(largest, rows // ROWS_PER_SENSOR - 1)))
     while True:
         groups = correlated_groups(readings, count)
-        if count == sensors or all(shared_rows(readings, g) >= rows_needed(g) for g in groups):
+        supported = (shared_rows(readings, group) >= rows_needed(len(group)) for group in groups)
+        if count == sensors or all(supported):
             return groups
         count = min(sensors, count + 1 + count // 4)
-
-
-def rows_needed(group: list[int]) -> int:
-    """The rows that the planner needs of each sensor in a group, and of each pair."""
-    return ROWS_PER_SENSOR * (len(group) + 1)
 
 
 def shared_rows(readings: NDArray[np.float64], group: list[int]) -> int:

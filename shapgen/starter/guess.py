@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.errors import InputError, counted, listed
+from shapgen.estimation.support import rows_needed
 from shapgen.limits import MOST_SENSORS_PER_ESTIMATE
 from shapgen.logs.cells import STAMP
 from shapgen.logs.header import Expected
@@ -17,13 +18,7 @@ from shapgen.logs.options import FileOptions, LogOptions
 from shapgen.logs.reader import read_log
 from shapgen.starter.document import topology_text
 from shapgen.starter.doubts import unread_columns
-from shapgen.starter.grouping import (
-    correlated_groups,
-    fewest_groups,
-    rows_needed,
-    shared_rows,
-    well_observed,
-)
+from shapgen.starter.grouping import correlated_groups, fewest_groups, shared_rows, well_observed
 from shapgen.starter.roles import guess_roles
 from shapgen.starter.scale import guess_fault_codes, guess_step
 from shapgen.starter.survey import survey_logs
@@ -108,7 +103,8 @@ def _groups(
         else fewest_groups(readings, MOST_SENSORS_PER_ESTIMATE)
     )
     for group in groups:
-        if (rows := shared_rows(readings, group)) >= rows_needed(group):
+        rows, needed = shared_rows(readings, group), rows_needed(len(group))
+        if rows >= needed:
             continue
         if len(sensors) > len(readings) and STAMP.fullmatch(sensors[-1]):
             mend = "The times seem to run along the header: transpose the table."
@@ -118,7 +114,7 @@ def _groups(
             mend = "Log for longer, or check `time` and `period`."
         raise InputError(
             f"too few rows: a cluster of {listed([sensors[i] for i in group], 3)} needs "
-            f"{rows_needed(group):,}, and has {rows:,} once they are lined up. {mend}"
+            f"{needed:,}, and has {rows:,} once they are lined up. {mend}"
         )
     return groups
 

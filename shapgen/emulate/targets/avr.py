@@ -4,12 +4,11 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from shapgen.emulate.c_build import HARNESSES, READER_FUNCTIONS, prepare
-from shapgen.emulate.processes import compile_with, run_harness
+from shapgen.emulate.processes import compile_with, run_harness, without_colours
 from shapgen.emulate.target import (
     Facts,
     Footprint,
@@ -76,21 +75,18 @@ def _simulate(job: Job, flags: list[str], objects: list[str]) -> tuple[Run, list
     compile_with([*_COMPILER, *flags, HARNESSES / "avr.c", *objects, "-o", "avr.elf"], job.scratch)
 
     expected = len(Facts._fields) + len(job.live_sets) * (1 + len(job.sensors))
-    serial = job.scratch / "errors.txt"  # simavr prints the serial port there
+    serial = job.errors_file  # simavr prints the serial port there
     # A wild jump restarts the program, which would then print for ever.
     most_bytes = 16 * expected + 4096
     trouble = run_harness(
         ["simavr", "-m", _CHIP, "-f", "16000000", "avr.elf"], job, serial, most_bytes
     )
-    words = [int(word, 16) for word in re.findall(rb"([0-9a-f]{1,8})\|", _without_colours(serial))]
+    printed = without_colours(serial.read_bytes())
+    words = [int(word, 16) for word in re.findall(rb"([0-9a-f]{1,8})\|", printed)]
     if not trouble and len(words) != expected + 2:
         trouble = "it crashed"
     run = read_run(job, np.array(words[:expected], dtype="<u4").tobytes(), trouble)
     return run, words[expected:]
-
-
-def _without_colours(path: Path) -> bytes:
-    return re.sub(rb"\x1b\[[0-9;]*m", b"", path.read_bytes())
 
 
 def _linked_size(job: Job, objects: list[str], functions: tuple[str, ...]) -> tuple[int, int]:

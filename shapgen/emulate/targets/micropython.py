@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from shapgen.emulate.c_build import HARNESSES
-from shapgen.emulate.processes import excerpt, hang_message, hangs, run_harness
+from shapgen.emulate.processes import crash_message, hang_message, hangs, run_harness
 from shapgen.emulate.target import BLOCK, Job, Run, TargetError, name_to_find, read_run
 from shapgen.tables.image import encode_names
 
@@ -77,8 +77,9 @@ def _interpret(program: str, board: Path, job: Job, results: Path) -> str | None
 
     from shapgen.emulate.wasm import run_code
 
-    errors = job.scratch / "errors.txt"
-    ending = run_code(program, board, errors, lambda wait: hangs(wait, results, job.patience))
+    ending = run_code(
+        program, board, job.errors_file, lambda wait: hangs(wait, results, job.patience)
+    )
     if ending == "hang":
         return hang_message(job)
-    return ending and f"it crashed ({ending}){excerpt(errors.read_bytes())}"
+    return ending and crash_message(job, ending)
