@@ -1,5 +1,6 @@
 """MicroPython source as `.mpy` bytecode, which a board imports without compiling."""
 
+import functools
 import importlib.metadata
 import subprocess
 import tempfile
@@ -12,9 +13,14 @@ from shapgen.errors import InputError
 def compiler_version() -> str | None:
     """The release of `mpy-cross`, if it is installed."""
     try:
-        return importlib.metadata.version("mpy-cross")
+        return _installed_version()
     except importlib.metadata.PackageNotFoundError:
         return None
+
+
+@functools.cache  # every header asks; a failure is not kept, so a later install is seen
+def _installed_version() -> str:
+    return importlib.metadata.version("mpy-cross")
 
 
 def compile_modules(sources: Mapping[str, bytes]) -> dict[str, bytes]:

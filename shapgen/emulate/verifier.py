@@ -77,17 +77,18 @@ def _verify_header(task: _Task) -> HeaderVerification:
     info, image_faults = _read_image(task)
     checker = _Checker(cluster, trials, Judge(cluster, layouts, trials.alive), info)
     size = overhead(cluster.name, cluster.sensors) + sum(layout.size for layout in layouts)
+    patience = task.patience + size / 1e5  # a large image takes long to load and check
+    live_sets = trials.packed()
 
     outcomes = []
     for name in task.targets:
         with tempfile.TemporaryDirectory(prefix="shapgen-", ignore_cleanup_errors=True) as scratch:
-            patience = task.patience + size / 1e5  # a large image takes long to load and check
             job = Job(
                 task.folder,
                 cluster.device.prefix,
                 cluster.sensors,
                 size,
-                trials.packed(),
+                live_sets,
                 Path(scratch),
                 patience,
             )

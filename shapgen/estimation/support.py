@@ -99,8 +99,10 @@ def _bias(sensors: int, rows: float) -> float:
 
 def _independent_rows(symbols: Floats, memory: Floats) -> float:
     worth = len(symbols) / float(memory.mean())
+    if _bias(len(memory), worth) <= _NOTICEABLE_BIAS_OF_MEMORY:
+        return worth
     complete = symbols[~np.isnan(symbols).any(axis=1)]
-    if _bias(len(memory), worth) <= _NOTICEABLE_BIAS_OF_MEMORY or 2 * len(complete) < len(symbols):
+    if 2 * len(complete) < len(symbols):
         return worth
     # Sensors that share one slow trend all look slow, though their differences may not be.
     centred = complete - complete.mean(axis=0)
