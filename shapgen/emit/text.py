@@ -25,8 +25,7 @@ def identifiers(names: Sequence[str]) -> list[str]:
     Names that would come out the same all take their index. If one kept the plain spelling,
     adding a sensor could silently point old code at another.
     """
-    stems = [_stem(name) for name in names]
-    tails = list(stems)
+    tails = [_stem(name) for name in names]
     while True:
         users: dict[str, list[int]] = {}
         for index, tail in enumerate(tails):

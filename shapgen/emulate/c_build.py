@@ -1,4 +1,4 @@
-"""What the C targets share: the sources under test, and what they take once linked."""
+"""What the C targets share: the sources under test, the harnesses and the compiler."""
 
 import importlib.util
 from pathlib import Path

@@ -57,12 +57,8 @@ class Judge:
         alive = self._alive[:, columns]
         dead = len(columns) - alive.sum(axis=1)
         exact = (dead <= layout.exact_failures) | ~alive.any(axis=1)
-        part = _Part(
-            subgame,
-            Reference(subgame.source, layout.kind == "potential"),
-            exact,
-            layout.kind == "potential",
-        )
+        is_potential = layout.kind == "potential"
+        part = _Part(subgame, Reference(subgame.source, is_potential), exact, is_potential)
         self._parts.append(part)
         self._statuses[~exact] = 1
         self._slack[columns] = part.reference.slack * self._units_per_bit

@@ -40,7 +40,7 @@ def flash_micropython(board: Board, force: bool, dry_run: bool) -> Visit:
         checker = _Checker(board)
         if not found.is_current:
             _install(remote, board, files, checker)
-        checker.check(remote.call(checker.request("")))
+        checker.check(remote, "")
     done = (
         f"skipped: it has {wanted}"
         if found.is_current
@@ -77,7 +77,7 @@ def _files(board: Board) -> dict[str, bytes]:
 
 
 def _inspect(remote: Remote, board: Board, files: Mapping[str, bytes]) -> _Found:
-    state = _only(remote.call(("inspect", board.plan.device.prefix)))
+    state = _only(remote.call("inspect", board.plan.device.prefix))
     others = (one for one in state["others"] if isinstance(one, tuple))
     table = state["table"] or next((one for one in others if one[0] != board.plan.name), None)
     if table is None:
@@ -100,7 +100,7 @@ def _inspect(remote: Remote, board: Board, files: Mapping[str, bytes]) -> _Found
 def _install(remote: Remote, board: Board, files: Mapping[str, bytes], checker: "_Checker") -> None:
     prefix = board.plan.device.prefix
     upload = {**files, "__init__.py": SHIELD.read_bytes()}
-    needed, free = _only(remote.call(("prepare", prefix, [len(one) for one in upload.values()])))
+    needed, free = _only(remote.call("prepare", prefix, [len(one) for one in upload.values()]))
     if free < needed:
         raise BoardError(
             f"its file system is full: an update needs {needed:,} bytes, and {free:,} are free. "
@@ -108,15 +108,15 @@ def _install(remote: Remote, board: Board, files: Mapping[str, bytes], checker: 
         )
     try:
         remote.upload(upload, f"{prefix}_spare")
-        if not _same_files(_only(remote.call(("uploaded", prefix))), upload):
+        if not _same_files(_only(remote.call("uploaded", prefix)), upload):
             raise BoardError("the upload arrived damaged. Check the cable, and try again.")
-        checker.check(remote.call(checker.request(f"{prefix}_spare")))
+        checker.check(remote, f"{prefix}_spare")
     except BoardError as error:
         with contextlib.suppress(BoardError):
             remote.greet()
-            remote.call(("tidy", prefix))
+            remote.call("tidy", prefix)
         raise BoardError(f"{error} It keeps what it had.") from None
-    remote.call(("switch", prefix))
+    remote.call("switch", prefix)
 
 
 def _same_files(digests: Mapping[str, str], files: Mapping[str, bytes]) -> bool:
@@ -138,12 +138,10 @@ class _Checker:
         self._judge = Judge(board.plan, choose_layouts(board.plan)[1], self._trials.alive)
         self.count = len(self._trials.alive)
 
-    def request(self, folder: str) -> tuple[Any, ...]:
-        live_sets = [row.tobytes() for row in self._trials.packed()]
-        return "try_rates", self._board.plan.device.prefix, folder, live_sets
-
-    def check(self, replies: list[Any]) -> None:
+    def check(self, remote: Remote, folder: str) -> None:
         plan = self._board.plan
+        live_sets = [row.tobytes() for row in self._trials.packed()]
+        replies = remote.call("try_rates", plan.device.prefix, folder, live_sets)
         if len(replies) != 1 + self.count or replies[0] != self._board.table_id:
             raise BoardError("it does not load the new table. Look for a copy that hides it.")
         statuses, rates = zip(*replies[1:], strict=True)

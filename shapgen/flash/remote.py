@@ -33,10 +33,9 @@ class Remote:
         """Find out quickly whether anything answers; mpremote alone would wait for ever."""
         self._mpremote(["exec", "pass"], ANSWER_SECONDS)
 
-    def call(self, *calls: tuple[Any, ...]) -> list[Any]:
-        """Run some of the agent's functions, each a name and arguments, and give their replies."""
-        lines = [f"{name}{tuple(arguments)!r}" for name, *arguments in calls]
-        script = "\n".join([_AGENT.read_text(encoding="utf-8"), *lines, ""])
+    def call(self, function: str, *arguments: object) -> list[Any]:
+        """Run one of the agent's functions, and give its replies."""
+        script = f"{_AGENT.read_text(encoding='utf-8')}\n{function}{arguments!r}\n"
         output = self._mpremote(
             ["run", "visit.py"], self._work_seconds, {"visit.py": script.encode()}
         )

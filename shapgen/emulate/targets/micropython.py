@@ -40,7 +40,7 @@ class MicroPython:
     def run(self, job: Job) -> Run:
         """Run the source, and the bytecode too if there is any."""
         run = _run_modules(job, "micropython", ".py")
-        if (job.folder / "mpy").is_dir() and any((job.folder / "mpy").glob("*.mpy")):
+        if any((job.folder / "mpy").glob("*.mpy")):
             compiled = _run_modules(job, "mpy", ".mpy")
             differs = (compiled.rates != run.rates).any(axis=1) | (
                 compiled.statuses != run.statuses
