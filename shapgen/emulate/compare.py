@@ -13,7 +13,6 @@ from shapgen.errors import listed, quoted
 from shapgen.game.minimum_norm import UndecidedError
 from shapgen.game.types import Floats
 from shapgen.planning.plan import ClusterPlan, Subgame
-from shapgen.sources.components import ComponentSource
 from shapgen.tables.layout import Layout
 
 _MOST_UNITS_ABOVE = 2
@@ -105,7 +104,7 @@ class Judge:
             calls = np.arange(len(bits))
             # Rates above a Shapley value are above a mean of greedy points, which is the very
             # proof that a search would look for. It stands in where the search is dear.
-            closed_form = isinstance(subgame.source, ComponentSource) and not part.has_potential
+            closed_form = subgame.source.has_closed_form and not part.has_potential
             if closed_form or (
                 part.has_potential and subgame.source.size > _MOST_CHECKED_BY_CONSTRAINT
             ):

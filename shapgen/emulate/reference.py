@@ -16,7 +16,6 @@ from shapgen.game.minimum_norm import starved_group
 from shapgen.game.subsets import group_sizes, halves, members, subset_sums
 from shapgen.game.types import Floats, Group, Indices
 from shapgen.sources.base import EntropySource
-from shapgen.sources.components import ComponentSource
 
 _MOST_ENUMERATED = 12
 _CELLS_PER_BATCH = 1 << 20
@@ -27,7 +26,7 @@ class Reference:
 
     def __init__(self, source: EntropySource, every_live_set: bool) -> None:
         self._source = source
-        small = source.size <= _MOST_ENUMERATED and not isinstance(source, ComponentSource)
+        small = source.size <= _MOST_ENUMERATED and not source.has_closed_form
         self._enumerates = every_live_set or small
         self.slack = 1e-9 + 4 * source.roundoff
         """How far, in bits, floating point may have moved a reference value."""
@@ -38,7 +37,7 @@ class Reference:
         if self._enumerates:
             return self._all_shapley[alive @ (1 << np.arange(source.size))]
         rates = np.zeros(alive.shape)
-        if isinstance(source, ComponentSource):
+        if source.shares is not None:
             for group, bits in source.shares.items():
                 observing = alive[:, group]
                 rates[:, group] += observing * float(bits) / observing.sum(1, keepdims=True).clip(1)

@@ -13,7 +13,6 @@ from shapgen.planning.plan import ClusterPlan, Rate, Subgame
 from shapgen.planning.solving import Solution, solve
 from shapgen.planning.splitting import Oracle, split
 from shapgen.sources.base import EntropySource
-from shapgen.sources.components import ComponentSource
 from shapgen.topology.sections import DeviceSettings, PlannerSettings
 
 _MOST_SOLVED_AT_ONCE = 14  # a smaller subgame takes less time to solve than to send
@@ -118,7 +117,7 @@ def finish(problem: Problem, split_header: Draft, solutions: list[Solution]) -> 
 
 
 def _is_quick(source: EntropySource) -> bool:
-    return source.size <= _MOST_SOLVED_AT_ONCE or isinstance(source, ComponentSource)
+    return source.size <= _MOST_SOLVED_AT_ONCE or source.has_closed_form
 
 
 def _between_clusters(estimate: Estimate, sizes: tuple[int, ...]) -> Estimate:

@@ -6,7 +6,6 @@ from shapgen.errors import InputError
 from shapgen.game.sampling import OutOfReachError, sample_shapley
 from shapgen.planning.plan import Rate
 from shapgen.sources.base import EntropySource
-from shapgen.sources.components import ComponentSource
 from shapgen.topology.sections import PlannerSettings
 
 _MOST_SAMPLING_SECONDS = 3600
@@ -26,7 +25,7 @@ def solve(source: EntropySource, settings: PlannerSettings) -> Solution:
     alone = [source.entropy([player]) for player in range(source.size)]
     if source.can_solve:
         rates = tuple(map(Rate, source.shapley(), alone, source.least_rates()))
-        enumerated = not isinstance(source, ComponentSource)
+        enumerated = not source.has_closed_form
         return Solution(rates, 2**source.size - 1 if enumerated else 0, enumerated)
 
     most_orders = int(_MOST_SAMPLING_SECONDS / source.order_seconds) + 1

@@ -8,7 +8,6 @@ from shapgen.game.decomposer import finest_decomposer
 from shapgen.game.near_decomposer import Allowance, linked_by_pairs, near_decomposer
 from shapgen.game.types import Bits, Group
 from shapgen.sources.base import EntropySource
-from shapgen.sources.components import ComponentSource
 
 _MOST_SPLIT_BY_ORACLE = 16
 
@@ -31,8 +30,8 @@ def split(
 ) -> list[Group]:
     """Find subgames that cost at most `tolerance`: by default what `noise` explains, or nothing."""
     source = oracle.source
-    if isinstance(source, ComponentSource) and source.size > _MOST_SPLIT_BY_ORACLE:
-        return source.subgames(tolerance or Fraction())
+    if source.size > _MOST_SPLIT_BY_ORACLE and (known := source.subgames(tolerance or Fraction())):
+        return known
     # Ties go by name, so that the order of a log's columns cannot change the result.
     singles: list[Group] = [(i,) for i in sorted(range(source.size), key=names.__getitem__)]
     if tolerance is None and noise is not None:

@@ -1,7 +1,8 @@
 """What the rest of shapgen may ask of an entropy model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Self
 
 import numpy as np
@@ -42,6 +43,21 @@ class EntropySource(ABC):
     def can_solve(self) -> bool:
         """Whether `shapley` takes no more than seconds."""
         return self.can_enumerate
+
+    @property
+    def has_closed_form(self) -> bool:
+        """Whether `shapley` follows from a formula, with no table of entropies."""
+        return False
+
+    @property
+    def shares(self) -> Mapping[Group, Fraction] | None:
+        """The entropy that each group, and no one else, has in common, if that is the model."""
+        return None
+
+    @property
+    def most_terms(self) -> int:
+        """The most numbers that add up to one player's rate."""
+        return 1
 
     @property
     def roundoff(self) -> float:
@@ -93,3 +109,7 @@ class EntropySource(ABC):
         everyone = frozenset(range(self.size))
         joint = self.entropy(everyone)
         return [joint - self.entropy(everyone - {player}) for player in range(self.size)]
+
+    def subgames(self, tolerance: Fraction) -> list[Group] | None:
+        """A split that costs at most `tolerance`, if the model shows one without a search."""
+        return None

@@ -54,6 +54,18 @@ class ComponentSource(EntropySource):
     def can_solve(self) -> bool:
         return True
 
+    @property
+    def has_closed_form(self) -> bool:
+        return True
+
+    @property
+    def most_terms(self) -> int:
+        counts = [0] * self.size
+        for group in self.shares:
+            for player in group:
+                counts[player] += 1
+        return max(counts)
+
     def conditionals(self, orders: Indices) -> Floats:
         observers, starts, bits = self._flat_shares
         length = orders.shape[1]

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from shapgen.game.sampling import paired_points, random_orders
 from shapgen.game.types import Floats, Group
-from shapgen.sources.components import ComponentSource
 from shapgen.tables.layout import Subject
 from shapgen.tables.potential import potential_entries
 from shapgen.tables.records import Kind, Record, check_fits, head_size, little_endian, modular
@@ -67,7 +66,7 @@ class FewFailures:
             return False
         if self._largest_difference + (1 << self.subject.scale.guard_bits) >> VALUE_BITS:
             return False
-        if isinstance(source, ComponentSource):
+        if source.shares is not None:
             return self.entry_count * sum(map(len, source.shares)) <= _MOST_COMPONENT_VISITS
         return source.can_solve or (self.failures == 1 and self._pairs >= _FEWEST_PAIRS)
 

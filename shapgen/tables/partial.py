@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from shapgen.errors import counted
-from shapgen.sources.components import ComponentSource
 from shapgen.tables.failures import FewFailures
 from shapgen.tables.layout import Subject
 from shapgen.tables.records import Record
@@ -57,7 +56,6 @@ class PartialLayout:
 
 
 def _fallback(subject: Subject, room: int) -> SafeRule | SharesLayout:
-    source = subject.subgame.source
-    if isinstance(source, ComponentSource):
-        return SharesLayout.within(subject, source, room)
+    if (shares := subject.subgame.source.shares) is not None:
+        return SharesLayout.within(subject, shares, room)
     return SafeRule.within(subject, room)

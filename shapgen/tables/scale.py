@@ -7,7 +7,6 @@ from fractions import Fraction
 from shapgen.errors import InputError
 from shapgen.game.types import Bits
 from shapgen.planning.plan import ClusterPlan, Subgame
-from shapgen.sources.components import ComponentSource
 
 VALUE_BITS = 30
 """Larger integers would need MicroPython's heap."""
@@ -47,23 +46,13 @@ def entry_width(largest: int) -> int:
     return max(2, -(-largest.bit_length() // 8))
 
 
-def most_terms(source: ComponentSource) -> int:
-    """The most shares that add up to one sensor's rate."""
-    counts = [0] * source.size
-    for group in source.shares:
-        for player in group:
-            counts[player] += 1
-    return max(counts)
-
-
 def choose_scale(cluster: ClusterPlan) -> Scale:
     """As many guard bits as the longest sum needs and the largest rate leaves room for."""
     device = cluster.device
     margin = Fraction(str(device.margin))
     name = max(cluster.sensors, key=lambda sensor: cluster.rates[sensor].alone)
     largest = cluster.rates[name].alone
-    sources = (subgame.source for subgame in cluster.subgames)
-    terms = max(most_terms(s) if isinstance(s, ComponentSource) else 1 for s in sources)
+    terms = max(subgame.source.most_terms for subgame in cluster.subgames)
 
     # Rounding adds a tick for each term, and the safe rule's coarse entries under 2%.
     units = math.ceil(1.02 * largest * (1 + margin) * 2**device.fraction_bits) + terms + 64

@@ -7,10 +7,8 @@ from functools import cached_property
 
 from shapgen.errors import counted
 from shapgen.game.types import Group
-from shapgen.sources.components import ComponentSource
 from shapgen.tables.layout import Subject
 from shapgen.tables.records import Kind, Record, head_size, little_endian
-from shapgen.tables.scale import most_terms
 
 
 @dataclass(frozen=True)
@@ -25,27 +23,29 @@ class SharesLayout:
     @classmethod
     def offer(cls, subject: Subject) -> "SharesLayout | None":
         source = subject.subgame.source
-        if not isinstance(source, ComponentSource):
+        if source.shares is None:
             return None
-        return cls(subject, source.shares, most_terms(source) <= 1 << subject.scale.guard_bits)
+        return cls(subject, source.shares, source.most_terms <= 1 << subject.scale.guard_bits)
 
     @classmethod
-    def within(cls, subject: Subject, source: ComponentSource, room: int) -> "SharesLayout":
+    def within(
+        cls, subject: Subject, shares: Mapping[Group, Fraction], room: int
+    ) -> "SharesLayout":
         """Keep the shares that save most for their bytes. Each observer sends the others whole."""
         room -= subject.size * _record_size(subject, (0,))
         kept: dict[Group, Fraction] = {}
         private = [Fraction()] * subject.size
 
         def saving(group: Group) -> Fraction:
-            return source.shares[group] * (len(group) - 1) / _record_size(subject, group)
+            return shares[group] * (len(group) - 1) / _record_size(subject, group)
 
-        for group in sorted(source.shares, key=saving, reverse=True):
+        for group in sorted(shares, key=saving, reverse=True):
             if len(group) > 1 and _record_size(subject, group) <= room:
                 room -= _record_size(subject, group)
-                kept[group] = source.shares[group]
+                kept[group] = shares[group]
             else:
                 for player in group:
-                    private[player] += source.shares[group]
+                    private[player] += shares[group]
         return cls(subject, kept | {(i,): bits for i, bits in enumerate(private)}, exact=False)
 
     @cached_property
