@@ -1,6 +1,6 @@
 # The board's side of `shapgen flash`. It is sent for each visit, and never stored.
 #
-# FAT deletes a file before it renames another onto it, and no file system renames four at once.
+# FAT deletes a file before it renames another onto it, and no file system renames several at once.
 # But an import prefers a folder to a file, and a folder can be renamed to a free name in one step:
 #
 #   1. The new files go into a spare folder, with an __init__.py that loads them, and are checked.
@@ -15,7 +15,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-MODULES = ("_records", "_table", "_image", "_rates")
+# Each visit sets this to all the modules that a header can have, less the prefix. So an update also
+# removes those that this one no longer has.
+MODULES: "tuple[str, ...]" = ()
 
 
 def reply(value: object) -> None:
@@ -56,12 +58,12 @@ def digest(path: str) -> "str | None":
 
 
 def table_files(prefix: str) -> "list[str]":
-    return [prefix + module + suffix for module in MODULES for suffix in (".py", ".mpy")]
+    return [prefix + "_" + module + suffix for module in MODULES for suffix in (".py", ".mpy")]
 
 
 def forget(prefix: str) -> None:
     for name in list(sys.modules):
-        if name.split(".")[0] in [prefix + module for module in MODULES]:
+        if name.split(".")[0] in [prefix + "_" + module for module in MODULES]:
             del sys.modules[name]
     gc.collect()
 

@@ -1,16 +1,12 @@
 """What the C and MicroPython templates are given. docs/firmware.md lists it for users."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shapgen.emit.listing import sections
+from shapgen.emit.paths import HEADER, DeviceCode
 from shapgen.emit.text import cmake_name, comment, identifiers
 from shapgen.planning.plan import ClusterPlan, Rate
-from shapgen.tables.image import CRC_SIZE, FORMAT, HEADER_SIZE
-from shapgen.tables.table import Table
 from shapgen.topology.topology import SINK
-
-MODULES = ("records", "table", "image", "rates")
-"""The MicroPython modules, less the prefix, each after those that it imports."""
 
 # What a tuple of names may take while a 64 KiB heap compiles the reader beside a full table.
 _HEAP_FOR_NAMES = 15_500
@@ -48,8 +44,8 @@ class Sensor:
     rate: str
 
 
-def template_context(cluster: ClusterPlan, table: Table) -> dict[str, object]:
-    """The variables of every device template."""
+def header_variables(cluster: ClusterPlan) -> dict[str, object]:
+    """The variables of every device template, besides those of the parts."""
     device = cluster.device
     tails = identifiers(cluster.sensors)
     sensors = [
@@ -62,26 +58,32 @@ def template_context(cluster: ClusterPlan, table: Table) -> dict[str, object]:
         "title": "the sink" if is_sink else f"the header of cluster {comment(cluster.name)}",
         "prefix": device.prefix,
         "PREFIX": device.prefix.upper(),
-        "cmake_target": f"{device.prefix}_{cmake_name(cluster.name)}",
-        "modules": [f"{device.prefix}_{module}" for module in MODULES],
         "sensors": sensors,
         "names_fit_heap": sum(map(_heap_cost, cluster.sensors)) <= _HEAP_FOR_NAMES,
         "identifier_width": max(map(len, tails)),
         "live_bytes": -(-len(sensors) // 8),
         "fraction_bits": device.fraction_bits,
         "margin": f"{100 * device.margin:g}%" if device.margin else "",
-        "format": FORMAT,
-        "table_id": table.info.table_id,
-        "image_size": len(table.image),
-        "guard_bits": table.scale.guard_bits,
-        "offsets": {
-            "names": HEADER_SIZE,
-            "records": table.info.records_offset,
-            "end": len(table.image) - CRC_SIZE,
-        },
-        "sections": list(sections(table)),
         "errors": ERRORS,
     }
+
+
+def list_variables(
+    cluster: ClusterPlan, code: DeviceCode, titles: Sequence[str]
+) -> dict[str, object]:
+    """The further variables of one device's CMakeLists.txt, manifest.py and package.json."""
+    prefix = cluster.device.prefix
+    target = f"{prefix}_{cmake_name(cluster.name)}"
+    variables: dict[str, object] = {
+        "contents": " and ".join(titles),
+        "cmake_target": target,
+        "c_sources": [f"{prefix}_{name}" for name in code.c_files if name.endswith(".c")],
+        "modules": [f"{prefix}_{name}" for name in code.modules],
+    }
+    if code.device != HEADER:
+        variables["title"] = f"a {code.device} of cluster {comment(cluster.name)}"
+        variables["cmake_target"] = f"{target}_{code.device}"
+    return variables
 
 
 def _heap_cost(name: str) -> int:

@@ -1,18 +1,18 @@
-"""All the files of one header's folder."""
+"""All the files of one header's folder, assembled from its parts."""
 
+from collections import ChainMap
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from shapgen.emit.context import MODULES, template_context
-from shapgen.emit.flash_formats import intel_hex, uf2
+from shapgen.emit.context import header_variables, list_variables
 from shapgen.emit.mpy import compile_modules
+from shapgen.emit.part import Part
+from shapgen.emit.parts import parts_of
+from shapgen.emit.paths import C_LISTS, MODULE_LISTS, DeviceCode, code_by_device
 from shapgen.emit.templates import Templates
 from shapgen.errors import located
 from shapgen.planning.document import Entry, entry
 from shapgen.planning.plan import ClusterPlan
-from shapgen.tables.table import Table, make_table
-
-IMAGE_FILE = "table.bin"
-HEX_FILE = "table.hex"
 
 
 @dataclass(frozen=True)
@@ -24,50 +24,50 @@ class HeaderFiles:
 
 
 def emit_header(cluster: ClusterPlan, templates: Templates) -> HeaderFiles:
-    """Make a header's table, and fill the templates with it."""
-    table = make_table(cluster)
-    context = template_context(cluster, table)
+    """Make each of a header's parts, and fill the templates with them."""
+    parts = parts_of(cluster)
+    contents = [part.make(cluster) for part in parts]
+    shared = header_variables(cluster) | dict(ChainMap(*(dict(one.variables) for one in contents)))
+    sources = {
+        source: templates.render(f"{source}.j2", {**shared, **content.variables})
+        for part, content in zip(parts, contents, strict=True)
+        for source in part.sources
+    }
+
+    # The order of the files is part of their id, which tells whether a board must be flashed.
+    files = {name: image for content in contents for name, image in content.images.items()}
+    for code in code_by_device(parts).values():
+        variables = shared | list_variables(cluster, code, _titles(parts, code.device))
+        files |= _device_files(cluster, code, sources, templates, variables)
+    whole = entry(cluster)
+    for content in contents:
+        files |= content.flash_files
+        whole |= content.entry
+    return HeaderFiles(files, whole)
+
+
+def _titles(parts: list[Part], device: str) -> list[str]:
+    return [part.title for part in parts if device in code_by_device([part])]
+
+
+def _device_files(
+    cluster: ClusterPlan,
+    code: DeviceCode,
+    sources: Mapping[str, bytes],
+    templates: Templates,
+    variables: Mapping[str, object],
+) -> dict[str, bytes]:
+    """One device's code, with the lists that build or install it."""
     prefix = cluster.device.prefix
-
-    def render(template: str) -> bytes:
-        return templates.render(f"{template}.j2", context)
-
-    modules = {f"{prefix}_{name}.py": render(f"micropython/{name}.py") for name in MODULES}
-    files = {
-        IMAGE_FILE: table.image,
-        **{
-            f"c/{prefix}_{name}": render(f"c/{name}")
-            for name in ("rates.h", "rates.c", "table.h", "table.c", "file.h")
-        },
-        "c/CMakeLists.txt": render("c/CMakeLists.txt"),
-        **{f"micropython/{name}": source for name, source in modules.items()},
-        "manifest.py": render("micropython/manifest.py"),
-        "package.json": render("micropython/package.json"),
+    files = {f"c/{prefix}_{name}": sources[code.path(f"c/{name}")] for name in code.c_files}
+    files |= {name: templates.render(f"{name}.j2", variables) for name in C_LISTS}
+    modules = {
+        f"{prefix}_{name}.py": sources[code.path(f"micropython/{name}.py")] for name in code.modules
     }
-    with located(cluster.place):
+    files |= {f"micropython/{name}": source for name, source in modules.items()}
+    files |= {name: templates.render(f"micropython/{name}.j2", variables) for name in MODULE_LISTS}
+    if cluster.device.mpy:
         # In a folder of their own, as a board imports a stale .py before a new .mpy.
-        if cluster.device.mpy:
-            files |= {f"mpy/{name}": code for name, code in compile_modules(modules).items()}
-        if (address := cluster.device.table_address) is not None:
-            files[HEX_FILE] = intel_hex(table.image, address)
-            files["table.uf2"] = uf2(table.image, address, cluster.device.uf2_family)
-    return HeaderFiles(files, entry(cluster) | {"table": _table_entry(cluster, table)})
-
-
-def _table_entry(cluster: ClusterPlan, table: Table) -> Entry:
-    return {
-        "id": f"{table.info.table_id:08x}",
-        "bytes": len(table.image),
-        "flash_budget": cluster.device.flash_budget,
-        "fraction_bits": cluster.device.fraction_bits,
-        "margin": cluster.device.margin,
-        "subgames": [
-            {
-                "kind": layout.kind,
-                "bytes": layout.size,
-                "exact_failures": layout.exact_failures,
-                "description": layout.describe(),
-            }
-            for layout in table.layouts
-        ],
-    }
+        with located(cluster.place):
+            files |= {f"mpy/{name}": mpy for name, mpy in compile_modules(modules).items()}
+    return {code.path(name): content for name, content in files.items()}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from shapgen.emit.header import IMAGE_FILE
+from shapgen.emit.rate_table import IMAGE_FILE
 from shapgen.emulate.compare import Judge, Mismatch, differences
 from shapgen.emulate.live_sets import Trials, choose_trials
 from shapgen.emulate.registry import TARGETS, check_target_names

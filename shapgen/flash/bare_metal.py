@@ -2,7 +2,7 @@
 
 import shlex
 
-from shapgen.emit.header import HEX_FILE, IMAGE_FILE
+from shapgen.emit.rate_table import HEX_FILE, IMAGE_FILE
 from shapgen.flash.board import Board, Visit
 from shapgen.flash.tools import BoardError, find_tool, last_words, run_tool
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from shapgen.emit.context import MODULES
+from shapgen.emit.parts import parts_of
+from shapgen.emit.paths import HEADER, code_by_device
 from shapgen.emulate.compare import Judge
 from shapgen.emulate.live_sets import spot_checks
 from shapgen.errors import counted, quoted
@@ -72,7 +73,8 @@ def _visiting(board: Board, files: Mapping[str, bytes]) -> Iterator[Remote]:
 def _files(board: Board) -> dict[str, bytes]:
     device = board.plan.device
     folder, suffix = ("mpy", "mpy") if device.mpy else ("micropython", "py")
-    names = (f"{device.prefix}_{module}.{suffix}" for module in MODULES)
+    modules = code_by_device(parts_of(board.plan))[HEADER].modules
+    names = (f"{device.prefix}_{module}.{suffix}" for module in modules)
     return {name: (board.folder / folder / name).read_bytes() for name in names}
 
 

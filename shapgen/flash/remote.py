@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from shapgen.emit import parts
+from shapgen.emit.paths import HEADER, code_by_device
 from shapgen.flash.tools import BoardError, find_tool, last_words, run_tool
 from shapgen.resources import bundled
 
@@ -35,7 +37,9 @@ class Remote:
 
     def call(self, function: str, *arguments: object) -> list[Any]:
         """Run one of the agent's functions, and give its replies."""
-        script = f"{_AGENT.read_text(encoding='utf-8')}\n{function}{arguments!r}\n"
+        agent = _AGENT.read_text(encoding="utf-8")
+        modules = code_by_device(parts.PARTS)[HEADER].modules
+        script = f"{agent}\nMODULES = {modules!r}\n{function}{arguments!r}\n"
         output = self._mpremote(
             ["run", "visit.py"], self._work_seconds, {"visit.py": script.encode()}
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from shapgen.emit.header import IMAGE_FILE
+from shapgen.emit.rate_table import IMAGE_FILE
 from shapgen.errors import InputError
 from shapgen.output.manifest import (
     MANIFEST_FILE,
@@ -88,7 +88,7 @@ class Survey:
         folder = self.out / name
         if not os.path.lexists(folder):
             return
-        for place in {folder, *((folder / path).parent for path in files)}:
+        for place in {folder / parent for path in files for parent in Path(path).parents}:
             if place.is_symlink() or place.is_file():
                 raise _in_the_way(place)
         manifest = self.occupant(name)

@@ -81,15 +81,21 @@ def _stage(edit: FolderEdit, current: Path, staged: Path) -> None:
     if current.exists():
         shutil.copytree(current, staged, symlinks=True, copy_function=_link_or_copy)
         for name in (*edit.delete, *edit.write):
-            if not (staged / name).parent.is_symlink() and not (staged / name).is_dir():
+            if not _is_behind_link(staged, name) and not (staged / name).is_dir():
                 (staged / name).unlink(missing_ok=True)
-    for folder in {(staged / name).parent for name in edit.delete} - {staged}:
-        with contextlib.suppress(OSError):
-            folder.rmdir()  # only if empty
+    emptied = {parent for name in edit.delete for parent in Path(name).parents[:-1]}
+    for folder in sorted(emptied, reverse=True):  # each before the one that holds it
+        if not _is_behind_link(staged, folder):
+            with contextlib.suppress(OSError):
+                (staged / folder).rmdir()  # only if empty
     for folder in {(staged / name).parent for name in edit.write}:
         folder.mkdir(parents=True, exist_ok=True)
     for name, content in edit.write.items():
         (staged / name).write_bytes(content)
+
+
+def _is_behind_link(folder: Path, name: str | Path) -> bool:
+    return any((folder / parent).is_symlink() for parent in Path(name).parents[:-1])
 
 
 def _link_or_copy(source: str, target: str) -> None:

@@ -22,6 +22,7 @@ def files(folder):
     return {name: open(folder + "/" + name, "rb").read() for name in names}
 OLD, NEW = files("old/main/micropython"), files("new/main/micropython")
 SHIELD = open("shield.py", "rb").read()
+agent.MODULES = [name[len("shapgen_") : -len(".py")] for name in NEW]
 OLD["shapgen_table.py"] += b"# An older release.\\n"
 
 class Disk:

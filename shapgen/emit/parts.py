@@ -1,0 +1,12 @@
+"""The parts that a header's folder can have."""
+
+from shapgen.emit.part import Part
+from shapgen.emit.rate_table import RateTable
+from shapgen.planning.plan import ClusterPlan
+
+PARTS: tuple[Part, ...] = (RateTable(),)
+
+
+def parts_of(cluster: ClusterPlan) -> list[Part]:
+    """Those that this header has."""
+    return [part for part in PARTS if part.applies_to(cluster)]

@@ -1,0 +1,81 @@
+"""The part that every header has: its rate table, and the code that reads it."""
+
+from shapgen.emit.flash_formats import intel_hex, uf2
+from shapgen.emit.listing import sections
+from shapgen.emit.part import Content
+from shapgen.errors import located
+from shapgen.planning.document import Entry
+from shapgen.planning.plan import ClusterPlan
+from shapgen.tables.image import CRC_SIZE, FORMAT, HEADER_SIZE
+from shapgen.tables.table import Table, make_table
+
+IMAGE_FILE = "table.bin"
+HEX_FILE = "table.hex"
+_UF2_FILE = "table.uf2"
+
+
+class RateTable:
+    """A `Part`."""
+
+    title = "rate table"
+    data_files = (IMAGE_FILE, HEX_FILE, _UF2_FILE)
+    sources = (
+        *(f"c/{name}" for name in ("rates.h", "rates.c", "table.h", "table.c", "file.h")),
+        *(f"micropython/{name}.py" for name in ("records", "table", "image", "rates")),
+    )
+
+    def applies_to(self, cluster: ClusterPlan) -> bool:
+        return True
+
+    def make(self, cluster: ClusterPlan) -> Content:
+        table = make_table(cluster)
+        return Content(
+            {IMAGE_FILE: table.image},
+            _variables(table),
+            {"table": _table_entry(cluster, table)},
+            _flash_files(cluster, table.image),
+        )
+
+
+def _flash_files(cluster: ClusterPlan, image: bytes) -> dict[str, bytes]:
+    if (address := cluster.device.table_address) is None:
+        return {}
+    with located(cluster.place):
+        return {
+            HEX_FILE: intel_hex(image, address),
+            _UF2_FILE: uf2(image, address, cluster.device.uf2_family),
+        }
+
+
+def _variables(table: Table) -> dict[str, object]:
+    return {
+        "format": FORMAT,
+        "table_id": table.info.table_id,
+        "image_size": len(table.image),
+        "guard_bits": table.scale.guard_bits,
+        "offsets": {
+            "names": HEADER_SIZE,
+            "records": table.info.records_offset,
+            "end": len(table.image) - CRC_SIZE,
+        },
+        "sections": list(sections(table)),
+    }
+
+
+def _table_entry(cluster: ClusterPlan, table: Table) -> Entry:
+    return {
+        "id": f"{table.info.table_id:08x}",
+        "bytes": len(table.image),
+        "flash_budget": cluster.device.flash_budget,
+        "fraction_bits": cluster.device.fraction_bits,
+        "margin": cluster.device.margin,
+        "subgames": [
+            {
+                "kind": layout.kind,
+                "bytes": layout.size,
+                "exact_failures": layout.exact_failures,
+                "description": layout.describe(),
+            }
+            for layout in table.layouts
+        ],
+    }
