@@ -1,128 +1,122 @@
-/* Runs the generated C on a simulated ATmega1284P, with the live sets in program memory.
+/* Runs a harness on a simulated AVR, with its input in program memory.
  *
- * It prints the host harness's words in hexadecimal, then the most cycles and stack of any call.
+ * It prints the output in hexadecimal. Last come three words: the most cycles of a measured call,
+ * the cycles of them all, and the most stack.
  */
-#include <avr/interrupt.h>
-#include <avr/io.h>
 #include <avr/pgmspace.h>
 #include <avr/sleep.h>
 
-#include "facts.h"
+#include "harness.h"
 
-#define STACK_WATCHED 512u
-#define PAINT 0xC5u
+#define CALLS_WATCHED 16u
+#define BYTES_PER_LINE 100u
 
-/* The emulator writes live_sets.inc. */
-static const uint8_t live_sets[] PROGMEM = {
-#include "live_sets.inc"
+/* The emulator writes input.inc. The byte after it keeps the array from being empty. */
+static const uint8_t input[] PROGMEM = {
+#include "input.inc"
+    0
 };
 
-static volatile uint16_t timer_overflows;
-static uint8_t words_on_line;
+volatile uint16_t harness_timer_overflows;
+uint16_t harness_most_stack;
+
+static uint16_t bytes_read;
+static uint8_t bytes_on_line;
+static uint8_t calls_watched;
+static uint32_t most_cycles;
+static uint32_t total_cycles;
 
 ISR(TIMER1_OVF_vect)
 {
-    timer_overflows++;
+    harness_timer_overflows++;
+}
+
+int harness_read(void *bytes, size_t size)
+{
+    if (size >= sizeof input - bytes_read) {
+        return 0;
+    }
+    memcpy_P(bytes, input + bytes_read, size);
+    bytes_read += size;
+    return 1;
 }
 
 /* The simulator prints whole lines, and no long ones. */
-static void end_line(void)
+ALWAYS_INLINE void end_line(char mark)
 {
+    UDR0 = (uint8_t)mark;
     UDR0 = '\n';
-    words_on_line = 0;
+    bytes_on_line = 0;
+}
+
+void harness_flush(void)
+{
+    if (bytes_on_line != 0u) {
+        end_line('|');
+    }
 }
 
 /* The simulator takes a byte at once, so there is no waiting for the transmitter. */
-static void put_word(uint32_t word)
+ALWAYS_INLINE void put_digit(uint8_t digit)
 {
-    char digits[8];
-    uint8_t count = 0;
+    UDR0 = (uint8_t)(digit < 10u ? '0' + digit : 'A' - 10 + digit);
+}
 
-    do {
-        digits[count++] = "0123456789abcdef"[word & 15u];
-        word >>= 4;
-    } while (word != 0u);
-    while (count != 0u) {
-        UDR0 = (uint8_t)digits[--count];
+/* Printing is slow, and most words end in zeros. So 'a' stands for one zero, 'b' for two... */
+void harness_write(const void *bytes, size_t size)
+{
+    const uint8_t *byte = bytes;
+    const uint8_t *end = byte + size;
+    uint8_t zeros = 0;
+
+    while (end != byte && end[-1] == 0u && zeros < 4u) {
+        end--;
+        zeros++;
     }
-    UDR0 = '|';
-    if (++words_on_line == 16u) {
-        end_line();
+    for (;;) {
+        if (bytes_on_line == BYTES_PER_LINE) {
+            end_line('|');
+        }
+        if (byte == end) {
+            break;
+        }
+        put_digit(*byte >> 4);
+        put_digit(*byte++ & 15u);
+        bytes_on_line++;
+    }
+    if (zeros != 0u) {
+        UDR0 = (uint8_t)('a' - 1 + zeros);
+        bytes_on_line++;
     }
 }
 
-static uint32_t timed_call(const uint8_t *live, uint32_t *rates, int *status)
+/* The first calls, and each slowest so far, take every path through the code. */
+uint8_t harness_count_cycles(uint32_t cycles)
 {
-    uint16_t cycles;
+    uint8_t is_slowest = cycles > most_cycles;
 
-    timer_overflows = 0;
-    TCNT1 = 0;
-    TIFR1 = _BV(TOV1);
-    sei();
-    *status = TABLE(assign)(live, rates);
-    cli();
-    cycles = TCNT1;
-    if ((TIFR1 & _BV(TOV1)) != 0u && cycles < 0x8000u) {
-        timer_overflows++;
+    total_cycles += cycles;
+    if (is_slowest) {
+        most_cycles = cycles;
     }
-    return (uint32_t)timer_overflows << 16 | cycles;
-}
-
-/* A second call, with no interrupt to add to its stack. */
-static uint16_t stack_of_call(const uint8_t *live, uint32_t *rates)
-{
-    volatile uint8_t *top = (volatile uint8_t *)SP;
-    uint16_t used = STACK_WATCHED;
-
-    for (uint16_t depth = 0; depth < STACK_WATCHED; depth++) {
-        *(top - depth) = PAINT;
+    if (calls_watched < CALLS_WATCHED) {
+        calls_watched++;
+        return 1;
     }
-    (void)TABLE(assign)(live, rates);
-    while (used != 0u && *(top - used + 1) == PAINT) {
-        used--;
-    }
-    return used;
+    return is_slowest;
 }
 
 int main(void)
 {
-    static uint8_t live[LIVE_BYTES];
-    static uint32_t rates[SENSOR_COUNT];
-    uint32_t facts[FACT_COUNT];
-    uint32_t most_cycles = 0;
-    uint16_t most_stack = 0;
-
     UCSR0B = _BV(TXEN0);
     TCCR1B = _BV(CS10);
     TIMSK1 = _BV(TOIE1);
-    read_facts(facts);
-    for (uint8_t fact = 0; fact < FACT_COUNT; fact++) {
-        put_word(facts[fact]);
-    }
-    for (uint16_t at = 0; at < sizeof live_sets; at += LIVE_BYTES) {
-        uint32_t cycles;
-        int status;
-
-        end_line(); /* If this call hangs, what came before it names the live set. */
-        memcpy_P(live, live_sets + at, LIVE_BYTES);
-        for (uint16_t sensor = 0; sensor < SENSOR_COUNT; sensor++) {
-            rates[sensor] = UNWRITTEN;
-        }
-        cycles = timed_call(live, rates, &status);
-        put_word((uint32_t)(int32_t)status);
-        for (uint16_t sensor = 0; sensor < SENSOR_COUNT; sensor++) {
-            put_word(rates[sensor]);
-        }
-        /* The first calls, and each slowest so far, take every path through the code. */
-        if (cycles > most_cycles || at < 16u * LIVE_BYTES) {
-            uint16_t stack = stack_of_call(live, rates);
-            most_stack = stack > most_stack ? stack : most_stack;
-            most_cycles = cycles > most_cycles ? cycles : most_cycles;
-        }
-    }
-    put_word(most_cycles);
-    put_word(most_stack);
-    end_line();
+    harness_main();
+    harness_flush();
+    harness_write_word(most_cycles);
+    harness_write_word(total_cycles);
+    harness_write_word(harness_most_stack);
+    end_line('!');
     sleep_enable();
     sleep_cpu(); /* With interrupts off, this ends the simulation. */
     return 0;

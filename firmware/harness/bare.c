@@ -1,9 +1,41 @@
-/* The harness for processors that the emulator drives a call at a time. It calls assign itself. */
-#include "facts.h"
+/* Runs a harness on an emulated 32-bit processor, with its input and output in memory. */
+#include "harness.h"
 
-void harness_facts(uint32_t *facts);
+/* The emulator sets these, and reads how far the output got. Being volatile, the copies below do
+ * not become calls of a C library. */
+struct {
+    const volatile uint8_t *input;
+    const volatile uint8_t *input_end;
+    volatile uint8_t *output;
+} harness_streams;
 
-void harness_facts(uint32_t *facts)
+int harness_read(void *bytes, size_t size)
 {
-    read_facts(facts);
+    if (size > (size_t)(harness_streams.input_end - harness_streams.input)) {
+        return 0;
+    }
+    for (uint8_t *byte = bytes; size != 0u; size--) {
+        *byte++ = *harness_streams.input++;
+    }
+    return 1;
+}
+
+void harness_write(const void *bytes, size_t size)
+{
+    volatile uint8_t *output = harness_streams.output;
+
+    for (const uint8_t *byte = bytes; size != 0u; size--) {
+        *output++ = *byte++;
+    }
+    harness_streams.output = output;
+}
+
+void harness_flush(void)
+{
+}
+
+/* On entry, the emulator replaces the size with the address of that much new memory. */
+void *harness_buffer(size_t size)
+{
+    return (void *)size;
 }

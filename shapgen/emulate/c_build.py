@@ -3,30 +3,24 @@
 import importlib.util
 from pathlib import Path
 
-from shapgen.emulate.target import BLOCK, Job, TargetError, name_to_find
-from shapgen.resources import bundled
+from shapgen.emulate.scratch import missing_files
+from shapgen.emulate.target import HARNESSES, Program
 
-HARNESSES = bundled("firmware") / "harness"
 MCU_EXTRA = 'install shapgen\'s `mcu` extra (in a checkout: pip install ".[mcu]")'
-READER_FUNCTIONS = ("table_open", "table_find", "block_bits")
 
 
-def prepare(job: Job) -> tuple[list[Path], list[str]]:
+def sources_and_flags(program: Program) -> tuple[list[Path], list[str]]:
     """The generated sources, and the flags with which they and a harness compile."""
-    folder = (job.folder / "c").absolute()
+    folder = (program.folder / "c").absolute()
     sources = sorted(folder.glob("*.c"))
-    if not (folder / f"{job.prefix}_rates.h").is_file() or not sources:
-        raise TargetError(f"files are missing from {job.folder / 'c'}; run `shapgen build`")
-    octal = "".join(f"\\{byte:03o}" for byte in name_to_find(job.sensors).encode())
-    (job.scratch / "under_test.h").write_text(
-        f'#include "{job.prefix}_rates.h"\n'
-        f"#define TABLE(name) {job.prefix}_##name\n"
-        f"#define TABLE_MACRO(MACRO) {job.prefix.upper()}_##MACRO\n"
-        f'#define NAME "{octal}"\n'
-        f"#define BLOCK {', '.join(f'{number}UL' for number in BLOCK)}\n",
-        encoding="ascii",
-    )
-    return sources, ["-std=c99", "-I.", f"-I{folder}"]
+    if not (folder / f"{program.module}.h").is_file() or not sources:
+        raise missing_files(program.folder / "c")
+    return sources, ["-std=c99", "-I.", f"-I{folder}", f"-I{HARNESSES}"]
+
+
+def harness_sources(program: Program, runner: str) -> list[Path]:
+    """The harness, and the file that runs it on one kind of target."""
+    return [program.harness.with_suffix(".c"), HARNESSES / runner]
 
 
 def zig() -> list[str] | None:

@@ -3,7 +3,9 @@
 import io
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
+
+from shapgen.emulate.target import Size
 
 
 @dataclass(frozen=True)
@@ -17,14 +19,12 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Program:
-    """An ELF file's segments and symbols."""
+class Executable:
+    """An ELF file's segments and global symbols."""
 
     segments: tuple[Segment, ...]
     addresses: dict[str, int]
-    sizes: dict[str, int]
-    code_size: int
-    static_ram: int
+    size: Size
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -40,17 +40,17 @@ class Program:
         )
         sections = list(elf.iter_sections())
         symbols = [
-            symbol
+            section.get_symbol(number)
             for section in sections
             if isinstance(section, SymbolTableSection)
-            for symbol in section.iter_symbols()
+            for number in range(section["sh_info"], section.num_symbols())
         ]
         addresses = {symbol.name: symbol["st_value"] for symbol in symbols}
-        sizes = {symbol.name: symbol["st_size"] for symbol in symbols}
+        # Not the tables for unwinding the stack, which firmware leaves out.
+        stored = [one for one in sections if one["sh_type"] == "SHT_PROGBITS"]
 
-        def size(flag: int) -> int:
-            return sum(one["sh_size"] for one in sections if one["sh_flags"] & flag)
+        def size(some: list[Any], flag: int) -> int:
+            return sum(one["sh_size"] for one in some if one["sh_flags"] & flag)
 
-        return cls(
-            segments, addresses, sizes, size(SH_FLAGS.SHF_EXECINSTR), size(SH_FLAGS.SHF_WRITE)
-        )
+        flash, code = size(stored, SH_FLAGS.SHF_ALLOC), size(stored, SH_FLAGS.SHF_EXECINSTR)
+        return cls(segments, addresses, Size(flash, code, size(sections, SH_FLAGS.SHF_WRITE)))

@@ -1,6 +1,5 @@
 """Running compilers and harnesses, so that no crash or hang of theirs is ours."""
 
-import math
 import re
 import signal
 import subprocess
@@ -8,8 +7,11 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from shapgen.emulate.target import Job, TargetError
+from shapgen.emulate.target import TargetError
 from shapgen.errors import printable
+
+ERRORS_FILE = "errors.txt"
+"""Where a harness's standard error goes, in its folder."""
 
 _COMPILE_SECONDS = 600
 _QUOTED_LINES = 8
@@ -33,14 +35,15 @@ def compile_with(command: Sequence[str | Path], folder: Path) -> None:
 
 
 def run_harness(
-    command: Sequence[str | Path], job: Job, growing: Path, most_bytes: float = math.inf
+    command: Sequence[str | Path], growing: Path, patience: float, most_bytes: int
 ) -> str | None:
-    """Run a harness in the scratch folder while `growing` grows. Returns what went wrong."""
-    with job.errors_file.open("wb") as error_file:
+    """Run a harness in the folder of `growing`, while that grows. Returns what went wrong."""
+    errors = growing.with_name(ERRORS_FILE)
+    with errors.open("wb") as error_file:
         try:
             process = subprocess.Popen(
                 command,
-                cwd=job.scratch,
+                cwd=growing.parent,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=error_file,
@@ -56,8 +59,8 @@ def run_harness(
             return True
 
         try:
-            if hangs(ends_within, growing, job.patience, most_bytes):
-                return hang_message(job)
+            if hangs(ends_within, growing, patience, most_bytes):
+                return hang_message(patience)
         finally:
             process.kill()
             process.wait()
@@ -66,14 +69,11 @@ def run_harness(
     cause = f"exit status {process.returncode}"
     if process.returncode < 0:
         cause = signal.strsignal(-process.returncode) or cause
-    return crash_message(job, cause)
+    return crash_message(cause, errors)
 
 
 def hangs(
-    ends_within: Callable[[float], bool],
-    growing: Path,
-    patience: float,
-    most_bytes: float = math.inf,
+    ends_within: Callable[[float], bool], growing: Path, patience: float, most_bytes: int
 ) -> bool:
     """Wait for work to end. It hangs once its file stops growing, or grows past all reason."""
     size, since = -1, time.monotonic()
@@ -85,14 +85,14 @@ def hangs(
     return False
 
 
-def hang_message(job: Job) -> str:
+def hang_message(patience: float) -> str:
     """The words for a hang."""
-    return f"it hangs: no result came for {job.patience:.0f} s"
+    return f"it hangs: no result came for {patience:.0f} s"
 
 
-def crash_message(job: Job, cause: str) -> str:
+def crash_message(cause: str, errors: Path) -> str:
     """The words for a crash, with what the harness said of it."""
-    return f"it crashed ({cause}){_excerpt(job.errors_file.read_bytes())}"
+    return f"it crashed ({cause}){_excerpt(errors.read_bytes())}"
 
 
 def without_colours(output: bytes) -> bytes:

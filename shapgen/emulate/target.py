@@ -1,94 +1,92 @@
 """What a target is given, and what it gives back."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
+from shapgen.resources import bundled
 
-UNWRITTEN = 0x3EADBEEF
-"""What the harnesses put in the rates before each call."""
+HARNESSES = bundled("firmware") / "harness"
 
 
-BLOCK = (0x2A5B7, 13, 70_001)
-"""The rate, fraction bits and samples that the harnesses give `block_bits`: too much for 32 bits
-before the shift, and not a whole number after it."""
+@dataclass(frozen=True)
+class Program:
+    """Generated code, and a harness that turns a stream of input into one of output."""
 
-
-def name_to_find(sensors: Sequence[str]) -> str:
-    """The name that the harnesses look up: the last that suits a C string on a small processor."""
-    return next((name for name in reversed(sensors) if "\0" not in name and len(name) < 64), "")
+    folder: Path
+    """It holds `c/`, `micropython/` and perhaps `mpy/`. Nothing is written there."""
+    module: str
+    """The C header or MicroPython module, less its suffix, that the harness uses."""
+    harness: Path
+    """Less its `.c` or `.py`. The C defines `harness_main`, and the other `run(source, sink)`."""
+    files: Mapping[str, bytes]
+    """What the harness includes, imports or opens."""
+    measured: tuple[str, ...] = ()
+    """The functions that the harness calls under `MEASURE`."""
+    sized: tuple[tuple[str, ...], ...] = ()
+    """Groups of functions. Each is linked by itself, with all that it uses, to find its size."""
+    avr_chip: str = "atmega1284p"
 
 
 @dataclass(frozen=True)
 class Job:
-    """One header's generated files, and the live sets to call `assign` with."""
+    """A program's input, and the limits past which it counts as hanging."""
 
-    folder: Path
-    prefix: str
-    sensors: tuple[str, ...]
-    image_size: int
-    live_sets: NDArray[np.uint8]
-    """A row of packed bits for each call."""
-    scratch: Path
-    """An empty folder. Nothing is written among the generated files."""
+    pieces: Sequence[bytes]
+    """The input. A target with little memory may start the harness afresh between two pieces."""
+    most_output: int
     patience: float
-    """The seconds that a call may take before it counts as a hang."""
-
-    @property
-    def errors_file(self) -> Path:
-        """Where a harness's standard error goes."""
-        return self.scratch / "errors.txt"
-
-
-class Facts(NamedTuple):
-    """What the code under test says of itself."""
-
-    sensor_count: int
-    fraction_bits: int
-    open_status: int
-    table_id: int
-    found_index: int
-    block_bits: int
+    """The seconds that may pass with no more output."""
+    most_steps: int
+    """The instructions that may pass in a measured call, or outside one."""
+    wants_total: bool = False
+    """Whether to count the instructions of every call, which takes a millisecond or two each."""
 
 
 @dataclass(frozen=True)
-class Footprint:
-    """What the C costs on a processor. Sizes are in bytes."""
+class Size:
+    """The bytes that a group of functions takes."""
 
-    code: int
-    """`assign` and all that it calls."""
-    code_with_reader: int
-    """With the functions that open and search a replaceable image, and `block_bits`."""
-    table: int
+    flash: int
+    """With constant tables."""
+    code: int | None
+    """Without them, where the linker keeps the two apart."""
     static_ram: int
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What a program costs on a processor."""
+
+    sizes: tuple[Size, ...]
+    """One for each of the program's `sized` groups."""
     stack: int
+    """The most bytes of any measured call."""
     most_steps: int
+    total_steps: int | None
+    """Of all the measured calls. It may be `None` unless the job wants it."""
     step_unit: str = "instructions"
 
 
 @dataclass(frozen=True)
-class Run:
-    """The results of every call of a job."""
+class Result:
+    """All that a harness wrote."""
 
-    facts: Facts
-    statuses: NDArray[np.int32]
-    rates: NDArray[np.uint32]
-    footprint: Footprint | None = None
+    output: bytes = field(repr=False)
+    measures: Measures | None = None
 
 
 class TargetError(Exception):
-    """The generated code did not build, crashed or hung; in call number `call`, if in one."""
+    """The program did not build, crashed or hung, after it wrote `output`."""
 
-    def __init__(self, message: str, call: int | None = None) -> None:
+    def __init__(self, message: str, output: bytes = b"") -> None:
         super().__init__(message)
-        self.call = call
+        self.output = output
 
 
 class UnsuitableError(Exception):
-    """The header is too large for the target's processor, through no fault of its files."""
+    """The program is too large for the target's processor, through no fault of its files."""
 
 
 class Target(Protocol):
@@ -100,22 +98,5 @@ class Target(Protocol):
     def missing(self) -> str | None:
         """How to get what it needs, if something is not installed."""
 
-    def run(self, job: Job) -> Run:
-        """Call `assign` for each live set. Raises `TargetError` or `UnsuitableError`."""
-
-
-def read_run(job: Job, results: bytes, trouble: str | None) -> Run:
-    """Read a harness's words. If it ended in `trouble` or early, name the call that it was in."""
-    words = np.frombuffer(results[: len(results) // 4 * 4], dtype="<u4")
-    facts, calls = words[: len(Facts._fields)], words[len(Facts._fields) :]
-    started = len(facts) == len(Facts._fields)
-    if started and facts[0] != len(job.sensors):
-        raise TargetError(
-            f"it has {facts[0]} sensors, and the topology {len(job.sensors)}; run `shapgen build`"
-        )
-    done = len(calls) // (1 + len(job.sensors))
-    if trouble or len(calls) != len(job.live_sets) * (1 + len(job.sensors)):
-        in_call = started and done < len(job.live_sets)
-        raise TargetError(trouble or "it stopped early", done if in_call else None)
-    rows = calls.reshape(done, -1)
-    return Run(Facts(*facts.astype(np.int32).tolist()), rows[:, 0].astype(np.int32), rows[:, 1:])
+    def run(self, program: Program, job: Job) -> Result:
+        """Build the program, and run it to its end. Raises `TargetError`."""

@@ -3,7 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from shapgen.emulate.target import Footprint
+
+@dataclass(frozen=True)
+class Footprint:
+    """What the C costs on a processor. Sizes are in bytes."""
+
+    code: int
+    """`assign` and all that it calls."""
+    code_with_reader: int
+    """With the functions that open and search a replaceable image, and `block_bits`."""
+    table: int
+    static_ram: int
+    stack: int
+    most_steps: int
+    step_unit: str = "instructions"
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from shapgen.emit.parts import parts_of
 from shapgen.emit.paths import HEADER, code_by_device
-from shapgen.emulate.compare import Judge
-from shapgen.emulate.live_sets import spot_checks
+from shapgen.emulate.rates.compare import Judge
+from shapgen.emulate.rates.live_sets import spot_checks
 from shapgen.errors import counted, quoted
 from shapgen.flash.board import Board, Visit
 from shapgen.flash.remote import SHIELD, Remote, has_digest

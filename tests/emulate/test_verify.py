@@ -8,8 +8,8 @@ import pytest
 
 import shapgen
 from shapgen.emulate import verifier
+from shapgen.emulate.rates import harness
 from shapgen.emulate.registry import TARGETS
-from shapgen.emulate.targets import avr
 from tests import games
 from tests.games import planned
 from tests.support import ROOT, cli, library, micropython, missing
@@ -276,5 +276,5 @@ def test_it_says_what_did_not_run_and_never_passes_with_nothing_run(out, monkeyp
 
 
 def test_a_table_too_large_for_an_avr_is_not_a_pass(out, monkeypatch):
-    monkeypatch.setattr(avr, "_LARGEST_OBJECT", 10)
+    monkeypatch.setattr(harness, "_LARGEST_AVR_OBJECT", 10)
     assert "Not run: avr for main" in failure(out, "avr")

@@ -2,28 +2,18 @@
 
 import re
 import shutil
+import struct
 import subprocess
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
-import numpy as np
+from shapgen.emulate.c_build import harness_sources, sources_and_flags
+from shapgen.emulate.processes import ERRORS_FILE, compile_with, run_harness, without_colours
+from shapgen.emulate.scratch import scratch_folder
+from shapgen.emulate.target import Job, Measures, Program, Result, Size, TargetError
 
-from shapgen.emulate.c_build import HARNESSES, READER_FUNCTIONS, prepare
-from shapgen.emulate.processes import compile_with, run_harness, without_colours
-from shapgen.emulate.target import (
-    Facts,
-    Footprint,
-    Job,
-    Run,
-    TargetError,
-    UnsuitableError,
-    read_run,
-)
-
-_CHIP = "atmega1284p"
-_COMPILER = ("avr-gcc", f"-mmcu={_CHIP}", "-Os")
-_LARGEST_OBJECT = 32_767
-_MOST_SENSORS = 3_500  # their rates fill the chip's 16 KiB of RAM
-_LIVE_BYTES_PER_PROGRAM = 24_000  # with the table, within the 64 KiB that pgm_read_byte reaches
+# The input shares the flash with the program, within the 64 KiB that pgm_read_byte reaches.
+_INPUT_BYTES_BY_CHIP = {"atmega1284p": 24_000, "atmega328p": 16_000}
 
 
 class Avr:
@@ -35,67 +25,59 @@ class Avr:
         found = all(map(shutil.which, ("avr-gcc", "avr-size", "simavr")))
         return None if found else "install avr-gcc and simavr (Debian: gcc-avr avr-libc simavr)"
 
-    def run(self, job: Job) -> Run:
-        if job.image_size > _LARGEST_OBJECT or len(job.sensors) > _MOST_SENSORS:
-            raise UnsuitableError(
-                f"an AVR holds a table of at most {_LARGEST_OBJECT:,} bytes and "
-                f"{_MOST_SENSORS:,} sensors; lower flash_budget if the header is one"
-            )
-        sources, flags = prepare(job)
-        sections = ["-ffunction-sections", "-fdata-sections"]
-        compile_with([*_COMPILER, *flags, *sections, "-c", *sources], job.scratch)
+    def run(self, program: Program, job: Job) -> Result:
+        sources, flags = sources_and_flags(program)
+        compiler = ["avr-gcc", f"-mmcu={program.avr_chip}", "-Os", *flags]
         objects = [source.with_suffix(".o").name for source in sources]
-
-        runs, cycles, stack = [], 0, 0
-        per_program = _LIVE_BYTES_PER_PROGRAM // job.live_sets.shape[1]
-        for start in range(0, len(job.live_sets), per_program):
-            part = replace(job, live_sets=job.live_sets[start : start + per_program])
-            try:
-                run, measures = _simulate(part, flags, objects)
-            except TargetError as error:
-                raise TargetError(
-                    str(error), None if error.call is None else start + error.call
-                ) from None
-            runs.append(run)
-            cycles, stack = max(cycles, measures[0]), max(stack, measures[1])
-
-        alone, _ = _linked_size(job, objects, ("assign",))
-        whole, ram = _linked_size(job, objects, ("assign", *READER_FUNCTIONS))
-        return Run(
-            runs[0].facts,
-            np.concatenate([run.statuses for run in runs]),
-            np.concatenate([run.rates for run in runs]),
-            Footprint(alone, whole, job.image_size, ram, stack, cycles, "cycles"),
-        )
+        output, costs = b"", []
+        with scratch_folder(program) as scratch:
+            sections = ["-ffunction-sections", "-fdata-sections"]
+            compile_with([*compiler, *sections, "-c", *sources], scratch)
+            link = [*compiler, *objects]
+            for batch in _batches(job.pieces, _INPUT_BYTES_BY_CHIP[program.avr_chip]):
+                (scratch / "input.inc").write_text("".join(f"{byte}," for byte in batch) + "\n")
+                compile_with([*link, *harness_sources(program, "avr.c"), "-o", "avr.elf"], scratch)
+                trouble, printed = _simulate(program.avr_chip, job, scratch)
+                output += b"".join(map(_unhex, re.findall(rb"([0-9A-Fa-d]+)\|", printed)))
+                endings = re.findall(rb"([0-9A-Fa-d]+)!", printed)
+                if trouble or len(endings) != 1:
+                    raise TargetError(trouble or "it crashed", output)
+                costs.append(struct.unpack("<3I", _unhex(endings[0])))
+            sizes = tuple(_linked_size(link, roots, scratch) for roots in program.sized)
+        slowest, totals, stacks = zip(*costs, strict=True)
+        return Result(output, Measures(sizes, max(stacks), max(slowest), sum(totals), "cycles"))
 
 
-def _simulate(job: Job, flags: list[str], objects: list[str]) -> tuple[Run, list[int]]:
-    numbers = ",".join(map(str, job.live_sets.ravel().tolist()))
-    (job.scratch / "live_sets.inc").write_text(numbers + "\n", encoding="ascii")
-    compile_with([*_COMPILER, *flags, HARNESSES / "avr.c", *objects, "-o", "avr.elf"], job.scratch)
-
-    expected = len(Facts._fields) + len(job.live_sets) * (1 + len(job.sensors))
-    serial = job.errors_file  # simavr prints the serial port there
-    # A wild jump restarts the program, which would then print for ever.
-    most_bytes = 16 * expected + 4096
-    trouble = run_harness(
-        ["simavr", "-m", _CHIP, "-f", "16000000", "avr.elf"], job, serial, most_bytes
-    )
-    printed = without_colours(serial.read_bytes())
-    words = [int(word, 16) for word in re.findall(rb"([0-9a-f]{1,8})\|", printed)]
-    if not trouble and len(words) != expected + 2:
-        trouble = "it crashed"
-    run = read_run(job, np.array(words[:expected], dtype="<u4").tobytes(), trouble)
-    return run, words[expected:]
+def _batches(pieces: Sequence[bytes], room: int) -> Iterator[bytes]:
+    batch = b""
+    for piece in pieces:
+        if batch and len(batch) + len(piece) > room:
+            yield batch
+            batch = b""
+        batch += piece
+    yield batch
 
 
-def _linked_size(job: Job, objects: list[str], functions: tuple[str, ...]) -> tuple[int, int]:
-    """The flash other than the table, and the RAM, that these functions take."""
-    roots = [f"-Wl,-u,{job.prefix}_{function}" for function in functions]
-    link = [*_COMPILER, "-nostartfiles", "-Wl,--gc-sections", *roots, *objects, "-o", "sized.elf"]
-    compile_with(link, job.scratch)
-    sizes = subprocess.run(
-        ["avr-size", "sized.elf"], cwd=job.scratch, capture_output=True, check=True
-    )
+def _simulate(chip: str, job: Job, scratch: Path) -> tuple[str | None, bytes]:
+    """What went wrong, and what came from the serial port."""
+    serial = scratch / ERRORS_FILE  # simavr prints it there
+    # A wild jump restarts the program, which would then print for ever. A byte alone on its line
+    # takes 14 characters.
+    most_bytes = 16 * job.most_output + 4096
+    command = ["simavr", "-m", chip, "-f", "16000000", "avr.elf"]
+    trouble = run_harness(command, serial, job.patience, most_bytes)
+    return trouble, without_colours(serial.read_bytes())
+
+
+def _unhex(line: bytes) -> bytes:
+    for zeros, letter in enumerate((b"a", b"b", b"c", b"d"), 1):
+        line = line.replace(letter, b"00" * zeros)
+    return bytes.fromhex(line.decode())
+
+
+def _linked_size(link: list[str], roots: tuple[str, ...], scratch: Path) -> Size:
+    kept = [f"-Wl,-u,{function}" for function in roots]
+    compile_with([*link, "-nostartfiles", "-Wl,--gc-sections", *kept, "-o", "sized.elf"], scratch)
+    sizes = subprocess.run(["avr-size", "sized.elf"], cwd=scratch, capture_output=True, check=True)
     text, data, zeroed = map(int, sizes.stdout.splitlines()[1].split()[:3])
-    return text - job.image_size, data + zeroed
+    return Size(text + data, None, data + zeroed)

@@ -4,9 +4,10 @@ import os
 import shlex
 import shutil
 
-from shapgen.emulate.c_build import HARNESSES, MCU_EXTRA, prepare, zig
+from shapgen.emulate.c_build import MCU_EXTRA, harness_sources, sources_and_flags, zig
 from shapgen.emulate.processes import compile_with, run_harness
-from shapgen.emulate.target import Job, Run, read_run
+from shapgen.emulate.scratch import make_streams, scratch_folder
+from shapgen.emulate.target import Job, Program, Result, TargetError
 
 
 class Host:
@@ -17,16 +18,16 @@ class Host:
     def missing(self) -> str | None:
         return None if _compiler() else f"install gcc or clang and set CC, or {MCU_EXTRA}"
 
-    def run(self, job: Job) -> Run:
-        sources, flags = prepare(job)
-        program = job.scratch / "harness.exe"  # a name that every system will run
-        command = [*(_compiler() or ()), *flags, "-O1", HARNESSES / "host.c", *sources]
-        compile_with([*command, "-o", program], job.scratch)
-        (job.scratch / "live.bin").write_bytes(job.live_sets.tobytes())
-        results = job.scratch / "results.bin"
-        results.touch()
-        trouble = run_harness([program], job, results)
-        return read_run(job, results.read_bytes(), trouble)
+    def run(self, program: Program, job: Job) -> Result:
+        sources, flags = sources_and_flags(program)
+        sources += harness_sources(program, "host.c")
+        with scratch_folder(program) as scratch:
+            executable = scratch / "harness.exe"  # a name that every system will run
+            compile_with([*(_compiler() or ()), *flags, "-O1", *sources, "-o", executable], scratch)
+            output = make_streams(scratch, job)
+            if trouble := run_harness([executable], output, job.patience, job.most_output):
+                raise TargetError(trouble, output.read_bytes())
+            return Result(output.read_bytes())
 
 
 def _compiler() -> list[str] | None:

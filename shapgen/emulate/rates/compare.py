@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from shapgen.emulate.live_sets import LiveSets
-from shapgen.emulate.reference import Reference
-from shapgen.emulate.target import UNWRITTEN, Run
+from shapgen.emulate.rates.harness import UNWRITTEN, Run
+from shapgen.emulate.rates.live_sets import LiveSets
+from shapgen.emulate.rates.reference import Reference
 from shapgen.errors import listed, quoted
 from shapgen.game.minimum_norm import UndecidedError
 from shapgen.game.types import Floats

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shapgen.emulate.live_sets import LiveSets
+from shapgen.emulate.rates.live_sets import LiveSets
 from shapgen.game.core import shortfalls
 from shapgen.game.minimum_norm import starved_group
 from shapgen.game.subsets import group_sizes, halves, members, subset_sums

@@ -1,0 +1,50 @@
+/* What every target gives a harness. host.c, bare.c and avr.c each implement it. */
+#ifndef HARNESS_H
+#define HARNESS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* The harness defines this. */
+void harness_main(void);
+
+/* Reads `size` bytes of the input. Returns 0 if it has no more. */
+int harness_read(void *bytes, size_t size);
+
+void harness_write(const void *bytes, size_t size);
+
+/* Keeps the output so far through a crash or a hang, so that its length says where that was. */
+void harness_flush(void);
+
+/* Writes a little-endian word. */
+static inline void harness_write_word(uint32_t word)
+{
+    uint8_t bytes[4];
+
+    bytes[0] = (uint8_t)word;
+    bytes[1] = (uint8_t)(word >> 8);
+    bytes[2] = (uint8_t)(word >> 16);
+    bytes[3] = (uint8_t)(word >> 24);
+    harness_write(bytes, sizeof bytes);
+}
+
+/* BUFFER(type, name, count) declares a zeroed array, in harness_main. Where the target can,
+ * touching what follows it is a crash.
+ *
+ * MEASURE(statement) goes around each call of a function that the program names as measured.
+ * MEASURE_REPEATABLE may make the call twice, which is quicker on an AVR. */
+#if defined(__AVR__)
+#include "avr.h"
+#else
+#define MEASURE(statement) statement
+#define MEASURE_REPEATABLE(statement) statement
+#endif
+
+#if defined(HARNESS_BARE)
+void *harness_buffer(size_t size);
+#define BUFFER(type, name, count) type *const name = harness_buffer(sizeof(type) * (count))
+#else
+#define BUFFER(type, name, count) static type name[count]
+#endif
+
+#endif
