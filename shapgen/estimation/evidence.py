@@ -67,7 +67,7 @@ class Readings(_Named):
     """A row for each sample and a column for each sensor, with NaN for a gap."""
 
     values: Floats
-    follows: NDArray[np.bool_]
+    samples: NDArray[np.int64]
     steps: Floats
     delta: bool = False
     estimator: Literal["gaussian", "counts"] = "gaussian"
@@ -82,14 +82,14 @@ class Readings(_Named):
             self,
             sensors=tuple(sensors),
             values=np.asfortranarray(values if kept.all() else values[kept]),
-            follows=np.compress(kept, self.follows & np.roll(kept, 1)),
+            samples=self.samples[kept],
             steps=self.steps[columns],
             warnings={name: self.warnings[name] for name in sensors if name in self.warnings},
         )
 
     def digest(self) -> str:
         digest = hashlib.sha256(repr((self.delta, self.estimator, self.warnings)).encode())
-        for array in (self.values.T, self.steps, self.follows & self.delta):
+        for array in (self.values.T, self.steps, np.diff(self.samples)):
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()
 
@@ -115,9 +115,10 @@ class Readings(_Named):
             )
         if not self.delta:
             return symbols
-        if len(symbols) > 1 and not self.follows.any():
+        follows = np.diff(self.samples) == 1
+        if len(symbols) > 1 and not follows.any():
             raise InputError(
                 "`delta` needs neighbouring samples, and the log skips some between any two. "
                 "Set `period` to the time between its samples."
             )
-        return differences(symbols, self.follows)
+        return differences(symbols, follows)

@@ -20,6 +20,6 @@ def quantise(readings: Floats, steps: Floats) -> Floats:
 
 
 def differences(symbols: Floats, follows: NDArray[np.bool_]) -> Floats:
-    """Each sample less the one before it. No difference spans a gap or a skipped sample."""
-    changes: Floats = np.diff(symbols, axis=0)[follows[1:]]
+    """Each sample less the one before it, where it `follows` that one with no sample skipped."""
+    changes: Floats = np.diff(symbols, axis=0)[follows]
     return changes

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+_LONGEST_SKIP = 1 << 36  # so that a sum of them cannot overflow
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -13,8 +15,8 @@ class Clock:
 
     times: NDArray[np.float64]
     slots: NDArray[np.intp]
-    follows: NDArray[np.bool_]
-    """By slot."""
+    samples: NDArray[np.int64]
+    """By slot: its number since the first, counting those that the log skips."""
 
     def order(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
         """Indices into `rows` that put them in time order, and leave out those with no time."""
@@ -33,9 +35,10 @@ def make_clock(times: NDArray[np.float64], period: float | None) -> Clock:
     runs = np.flatnonzero(np.append(True, ticks[1:] != ticks[:-1]))
     codes, distinct = pd.factorize(ticks[runs], sort=True)
     slots = np.repeat(codes, np.diff(runs, append=len(ticks)))
-    # The slack is for months of unequal length and for jitter; a skipped sample doubles the step.
-    longest = 1.5 * (1 if period else usual_spacing(distinct))
-    return Clock(times, slots, np.diff(distinct, prepend=-np.inf) < longest)
+    # Rounding allows for months of unequal length and for jitter; a skipped sample doubles a step.
+    steps = np.diff(distinct) / (1 if period else usual_spacing(distinct))
+    skips = np.clip(np.floor(steps + 0.5), 1, _LONGEST_SKIP).astype(np.int64)
+    return Clock(times, slots, np.append(0, skips).cumsum()[: len(distinct)])
 
 
 def in_periods(times: NDArray[np.float64], period: float) -> NDArray[np.float64]:

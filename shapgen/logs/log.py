@@ -14,8 +14,8 @@ class Log:
     sensors: tuple[str, ...]
     readings: NDArray[np.float64]
     """Rows in time order by sensors, column-major, with NaN for a gap."""
-    follows: NDArray[np.bool_]
-    """Whether each row is the very next sample after the row before it."""
+    samples: NDArray[np.int64]
+    """Each row's sample number, from 0. A sample that the log skips keeps its number."""
     summary: str
     warnings: tuple[str, ...]
     sensor_warnings: Mapping[str, tuple[str, ...]]

@@ -64,7 +64,7 @@ def gather_long(
         repeating = (rows for name, rows in members.items() if repeats[name])
         warnings += clash_warnings(stack, clock, (Series(r, values[r], {}) for r in repeating))
     placed = sum(map(len, members.values())) - duplicates
-    if options.time and len(members) > 1 and placed < 1.1 * len(clock.follows):
+    if options.time and len(members) > 1 and placed < 1.1 * len(clock.samples):
         warnings.append("the sensors hardly ever share a time. Set `period`, or a longer one.")
     if not options.time and len({clock.slots[rows[-1]] for rows in members.values()}) > 1:
         warnings.append(

@@ -34,7 +34,7 @@ def read_log(files: Sequence[Path], options: LogOptions, sensors: Sequence[str] 
     return Log(
         sensors=tuple(found.series),
         readings=readings,
-        follows=found.clock.follows,
+        samples=found.clock.samples,
         summary=_summary(found, readings),
         warnings=tuple(_file_warnings(found, options)),
         sensor_warnings={
@@ -45,7 +45,7 @@ def read_log(files: Sequence[Path], options: LogOptions, sensors: Sequence[str] 
 
 
 def _align(found: Gathered) -> NDArray[np.float64]:
-    slots, sensors = len(found.clock.follows), len(found.series)
+    slots, sensors = len(found.clock.samples), len(found.series)
     if slots * sensors > limits.CELLS:
         raise InputError(
             f"{counted(slots, 'time')} by {counted(sensors, 'sensor')} is over the limit of "

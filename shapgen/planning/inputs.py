@@ -143,7 +143,7 @@ def _readings(
     readings = Readings(
         log.sensors,
         log.readings,
-        log.follows,
+        log.samples,
         steps,
         model.delta,
         model.estimator,

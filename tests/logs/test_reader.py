@@ -37,7 +37,7 @@ def test_layouts_agree(read, files, keys):
     log = read(files, **keys)
     assert log.sensors == ("b", "a")
     assert_array_equal(log.readings, [[1, 2], [3, GAP], [5, 6]])
-    assert log.follows.tolist() == [False, True, True]
+    assert log.samples.tolist() == [0, 1, 2]
     assert log.warnings == ()
 
 
@@ -48,7 +48,7 @@ def test_a_damaged_row_keeps_files_in_step(read):
 
 @pytest.mark.parametrize("lost", ["2", ","])
 def test_nothing_follows_a_lost_row(read, lost):
-    assert read(f"a,b\n1,1\n{lost}\n3,3\n4,4\n").follows.tolist() == [False, False, True]
+    assert read(f"a,b\n1,1\n{lost}\n3,3\n4,4\n").samples.tolist() == [0, 2, 3]
 
 
 def test_names_are_text(read):
@@ -109,7 +109,7 @@ def test_nothing_depends_on_which_sensors_are_asked_for(read, layout):
     for column, sensor in enumerate(whole.sensors):
         alone = read(text, [sensor], **keys)
         assert_array_equal(alone.readings[:, 0], whole.readings[:, column])
-        assert_array_equal(alone.follows, whole.follows)
+        assert_array_equal(alone.samples, whole.samples)
         assert alone.warnings == whole.warnings
         assert alone.sensor_warnings[sensor] == whole.sensor_warnings[sensor]
 

@@ -64,7 +64,7 @@ def test_every_form_gives_the_same_readings(read, form):
     assert log.sensors == ("a", "b")
     assert_array_equal(log.readings, READINGS)
     assert log.readings.flags.f_contiguous
-    assert log.follows.tolist() == [False, True, True]
+    assert log.samples.tolist() == [0, 1, 2]
     assert (log.warnings, log.sensor_warnings) == ((), {"a": (), "b": ()})
 
 
@@ -204,4 +204,4 @@ def test_damage_gives_a_log_or_a_refusal(read, seed):
             log = read("".join(text), **keys)
         except InputError:
             continue
-        assert log.readings.shape == (len(log.follows), len(log.sensors))
+        assert log.readings.shape == (len(log.samples), len(log.sensors))

@@ -57,7 +57,7 @@ def check_against_iso(read, stamps, **keys):
     log = read(files, time=columns, period=3600, **keys)
     for column in log.readings.T:
         assert column.tolist() == sorted(HOURS)
-    assert np.flatnonzero(~log.follows).tolist() == [0, 19]
+    assert np.flatnonzero(np.diff(log.samples) != 1).tolist() == [18]
     return log
 
 
@@ -159,18 +159,18 @@ def test_the_latest_reading_in_a_slot_stands(read):
     text = "t,a,b\n12,1,1\n9,2,2\n12,3,\n15,4,4\n41,5,5\n"
     log = read(text, time="t", period=10)
     assert_array_equal(log.readings, [[3, 1], [4, 4], [5, 5]])
-    assert log.follows.tolist() == [False, True, False]
+    assert log.samples.tolist() == [0, 1, 3]
     assert "2 duplicates" in log.summary
 
 
 def test_times_half_way_between_slots_all_go_up(read):
     text = "t,a\n" + "".join(f"{n / 10 + 0.05:.2f},{n}\n" for n in range(100))
-    assert read(text, time="t", period=0.1).follows[1:].sum() == 99
+    assert read(text, time="t", period=0.1).samples.tolist() == list(range(100))
 
 
 def test_without_a_period_a_long_step_is_a_skip(read):
     log = read("t,a\n2024-01-01,1\n2024-02-01,2\n2024-03-01,3\n2024-05-01,4\n", time="t")
-    assert log.follows.tolist() == [False, True, True, False]
+    assert log.samples.tolist() == [0, 1, 2, 4]
 
 
 def test_times_may_be_labels(read):

@@ -40,7 +40,7 @@ def test_a_table_with_a_margin_and_dates_beside_times(read):
     ]
     log = read(workbook(data=rows), time=["day", "clock"], period=60)
     assert log.readings.tolist() == [[1], [2], [3]]
-    assert log.follows.tolist() == [False, True, False]
+    assert log.samples.tolist() == [0, 1, 3]
 
 
 def test_two_tables_need_a_choice(read):
