@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from shapgen.emit.text import comment
 from shapgen.errors import counted
-from shapgen.tables.image import CRC_SIZE, HEADER_SIZE
+from shapgen.images import CRC_SIZE
+from shapgen.tables.image import HEADER_SIZE
 from shapgen.tables.records import Kind, Record
 from shapgen.tables.table import Table
 

@@ -4,9 +4,10 @@ from shapgen.emit.flash_formats import intel_hex, uf2
 from shapgen.emit.listing import sections
 from shapgen.emit.part import Content
 from shapgen.errors import located
+from shapgen.images import CRC_SIZE
 from shapgen.planning.document import Entry
 from shapgen.planning.plan import ClusterPlan
-from shapgen.tables.image import CRC_SIZE, FORMAT, HEADER_SIZE
+from shapgen.tables.image import FORMAT, HEADER_SIZE
 from shapgen.tables.table import Table, make_table
 
 IMAGE_FILE = "table.bin"

@@ -16,8 +16,9 @@ from pydantic_core import to_json
 from shapgen.emit import parts
 from shapgen.emit.paths import code_by_device
 from shapgen.emit.rate_table import IMAGE_FILE
+from shapgen.images import DamagedImageError
 from shapgen.planning.document import Entry
-from shapgen.tables.image import DamagedImageError, read_info
+from shapgen.tables.image import read_info
 
 MANIFEST_FILE = ".shapgen.json"
 _FORMAT = 1

@@ -21,8 +21,9 @@ from shapgen.emulate.registry import TARGETS
 from shapgen.emulate.target import UnsuitableError
 from shapgen.emulate.verification import Failure, HeaderVerification, Outcome
 from shapgen.errors import counted, listed, quoted
+from shapgen.images import DamagedImageError
 from shapgen.planning.plan import ClusterPlan
-from shapgen.tables.image import DamagedImageError, ImageInfo, overhead, read_info
+from shapgen.tables.image import ImageInfo, overhead, read_info
 from shapgen.tables.table import choose_layouts
 
 _MOST_REPORTED = 3

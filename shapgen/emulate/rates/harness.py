@@ -18,7 +18,7 @@ from shapgen.emulate.target import (
     UnsuitableError,
 )
 from shapgen.emulate.verification import Footprint
-from shapgen.tables.image import encode_names
+from shapgen.images import encode_names
 
 UNWRITTEN = 0x3EADBEEF
 """What the harnesses put in the rates before each call."""
