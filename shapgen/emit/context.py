@@ -33,6 +33,15 @@ ERRORS = (
     DeviceError(-9, "FILE", "The file cannot be read."),
 )
 
+CODEC_ERRORS = (
+    DeviceError(-10, "SYMBOL", "The symbol is out of range."),
+    DeviceError(-11, "BUSY", "Other work must be finished first."),
+    DeviceError(-12, "PACKET", "The packet is malformed, or was made with another model."),
+    DeviceError(-13, "FULL", "The queue has no room."),
+    DeviceError(-14, "NOT_JOINED", "The sensor has no model yet."),
+    DeviceError(-15, "LATE", "The message's samples have been dealt with already."),
+)
+
 
 @dataclass(frozen=True)
 class Sensor:

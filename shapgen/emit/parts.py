@@ -1,10 +1,11 @@
 """The parts that a header's folder can have."""
 
+from shapgen.emit.codec import CodecPart
 from shapgen.emit.part import Part
 from shapgen.emit.rate_table import RateTable
 from shapgen.planning.plan import ClusterPlan
 
-PARTS: tuple[Part, ...] = (RateTable(),)
+PARTS: tuple[Part, ...] = (RateTable(), CodecPart())
 
 
 def parts_of(cluster: ClusterPlan) -> list[Part]:

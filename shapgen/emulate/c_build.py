@@ -19,8 +19,9 @@ def sources_and_flags(program: Program) -> tuple[list[Path], list[str]]:
 
 
 def harness_sources(program: Program, runner: str) -> list[Path]:
-    """The harness, and the file that runs it on one kind of target."""
-    return [program.harness.with_suffix(".c"), HARNESSES / runner]
+    """The harness with its own sources, and the file that runs it on one kind of target."""
+    own = [Path(name) for name in program.files if name.endswith(".c")]
+    return [program.harness.with_suffix(".c"), *own, HARNESSES / runner]
 
 
 def zig() -> list[str] | None:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from shapgen.emulate.target import TargetError
+from shapgen.emulate.target import Job, TargetError
 from shapgen.errors import printable
 
 ERRORS_FILE = "errors.txt"
@@ -34,9 +34,7 @@ def compile_with(command: Sequence[str | Path], folder: Path) -> None:
         raise TargetError(f"it does not compile:{_excerpt(result.stderr + result.stdout)}")
 
 
-def run_harness(
-    command: Sequence[str | Path], growing: Path, patience: float, most_bytes: int
-) -> str | None:
+def run_harness(command: Sequence[str | Path], growing: Path, job: Job) -> str | None:
     """Run a harness in the folder of `growing`, while that grows. Returns what went wrong."""
     errors = growing.with_name(ERRORS_FILE)
     with errors.open("wb") as error_file:
@@ -59,8 +57,8 @@ def run_harness(
             return True
 
         try:
-            if hangs(ends_within, growing, patience, most_bytes):
-                return hang_message(patience)
+            if hangs(ends_within, growing, job):
+                return hang_message(job.patience)
         finally:
             process.kill()
             process.wait()
@@ -72,15 +70,15 @@ def run_harness(
     return crash_message(cause, errors)
 
 
-def hangs(
-    ends_within: Callable[[float], bool], growing: Path, patience: float, most_bytes: int
-) -> bool:
+def hangs(ends_within: Callable[[float], bool], growing: Path, job: Job) -> bool:
     """Wait for work to end. It hangs once its file stops growing, or grows past all reason."""
     size, since = -1, time.monotonic()
     while not ends_within(_POLL_SECONDS):
         if (now := growing.stat().st_size if growing.exists() else 0) != size:
             size, since = now, time.monotonic()
-        if time.monotonic() - since > patience or size > most_bytes:
+            if job.watch:
+                job.watch(size)
+        if time.monotonic() - since > job.patience or size > job.most_output:
             return True
     return False
 

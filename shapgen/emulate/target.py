@@ -1,6 +1,6 @@
 """What a target is given, and what it gives back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -21,7 +21,7 @@ class Program:
     harness: Path
     """Less its `.c` or `.py`. The C defines `harness_main`, and the other `run(source, sink)`."""
     files: Mapping[str, bytes]
-    """What the harness includes, imports or opens."""
+    """What the harness includes, links, imports or opens."""
     measured: tuple[str, ...] = ()
     """The functions that the harness calls under `MEASURE`."""
     sized: tuple[tuple[str, ...], ...] = ()
@@ -42,6 +42,8 @@ class Job:
     """The instructions that may pass in a measured call, or outside one."""
     wants_total: bool = False
     """Whether to count the instructions of every call, which takes a millisecond or two each."""
+    watch: Callable[[int], None] | None = None
+    """Is told the size of the output as it grows, on a target whose output is a file."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from shapgen.codec.fitting.design import Fit
 from shapgen.game.near_decomposer import Allowance
 from shapgen.sources.base import EntropySource
 
@@ -13,3 +14,5 @@ class Estimate:
     source: EntropySource
     noise: Allowance | None = None
     warnings: tuple[str, ...] = ()
+    fit: Fit | None = None
+    """The steps and predictors that the source follows from, if a codec can be made of them."""

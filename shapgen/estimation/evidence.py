@@ -9,11 +9,14 @@ from typing import Literal, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from shapgen.codec.model import Framing
 from shapgen.errors import InputError, quoted
 from shapgen.estimation.counts import estimate_counts
 from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.gaussian import estimate_gaussian
 from shapgen.estimation.outliers import outlier_warnings
+from shapgen.estimation.own_past import own_past_bits
+from shapgen.estimation.predictive import estimate_predictive
 from shapgen.estimation.symbols import LARGEST_SYMBOL, differences, quantise
 from shapgen.game.types import Floats
 from shapgen.sources.base import EntropySource
@@ -31,8 +34,14 @@ class Evidence(Protocol):
     def digest(self) -> str:
         """A hash that changes whenever the estimate may."""
 
-    def estimate(self) -> Estimate:
-        """The sensors' entropies."""
+    def estimate(self, framings: Sequence[Framing]) -> Estimate:
+        """The sensors' entropies. Where they depend on a codec, it has these framings."""
+
+    def own_past_bits(self, below: float) -> float | None:
+        """What the sensors would send if each coded from its own past, if that is news.
+
+        It is if the estimate does not already count it, and it is less than `below`.
+        """
 
 
 @dataclass(frozen=True)
@@ -58,8 +67,11 @@ class StatedModel(_Named):
             type(self.source).__name__.encode() + self.source.content()
         ).hexdigest()
 
-    def estimate(self) -> Estimate:
+    def estimate(self, framings: Sequence[Framing]) -> Estimate:
         return Estimate(self.source)
+
+    def own_past_bits(self, below: float) -> float | None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -70,7 +82,7 @@ class Readings(_Named):
     samples: NDArray[np.int64]
     steps: Floats
     delta: bool = False
-    estimator: Literal["gaussian", "counts"] = "gaussian"
+    estimator: Literal["gaussian", "counts", "predictive"] = "gaussian"
     warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def select(self, sensors: Sequence[str]) -> Self:
@@ -93,10 +105,14 @@ class Readings(_Named):
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()
 
-    def estimate(self) -> Estimate:
+    def estimate(self, framings: Sequence[Framing]) -> Estimate:
         symbols = self._symbols(self.values)
         warnings = [warning for own in self.warnings.values() for warning in own]
-        if self.estimator == "counts":
+        if self.estimator == "predictive":
+            estimate = estimate_predictive(
+                symbols, self.samples, self.sensors, self.steps, framings
+            )
+        elif self.estimator == "counts":
             estimate = estimate_counts(symbols, self.sensors)
         else:
             estimate = estimate_gaussian(symbols, self.sensors)
@@ -104,6 +120,11 @@ class Readings(_Named):
                 self.values, self.steps, self.sensors, estimate.source, self._symbols
             )
         return replace(estimate, warnings=(*warnings, *estimate.warnings))
+
+    def own_past_bits(self, below: float) -> float | None:
+        if self.estimator == "predictive":
+            return None
+        return own_past_bits(quantise(self.values, self.steps), self.samples, below)
 
     def _symbols(self, values: Floats) -> Floats:
         symbols = quantise(values, self.steps)

@@ -24,15 +24,16 @@ def estimate_gaussian(symbols: Floats, sensors: Sequence[str]) -> Estimate:
     memory = memory_of(symbols)
     warnings = (
         *doubts(symbols, covariance, together, memory, sensors),
-        *_stuck_and_duplicated(symbols, covariance.matrix, sensors),
+        *stuck_and_duplicated(symbols, covariance.matrix, sensors),
     )
     source = GaussianSource.from_covariance(covariance.matrix)
     return Estimate(source, CovarianceNoise(len(symbols), together, memory), warnings)
 
 
-def _stuck_and_duplicated(
+def stuck_and_duplicated(
     symbols: Floats, covariance: Floats, sensors: Sequence[str]
 ) -> Iterator[str]:
+    """Warn of each. Sensors that are equal must be so in `covariance` too."""
     stuck = np.nanmin(symbols, axis=0) == np.nanmax(symbols, axis=0)
     for index in np.flatnonzero(stuck).tolist():
         yield (

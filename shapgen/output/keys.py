@@ -63,8 +63,9 @@ class SourceMemo:
 
 
 def _question(topology: Topology, header: Header) -> str:
-    clusters = topology.clusters if header is topology.sink else ()
-    return _hash(header.sensors, [cluster.sensors for cluster in clusters], vars(topology.planner))
+    clusters = topology.clusters if header is topology.sink else (header,)
+    asked = [(cluster.sensors, cluster.codec and vars(cluster.codec)) for cluster in clusters]
+    return _hash(header.sensors, asked, vars(topology.planner))
 
 
 def _source_hash(topology: Topology) -> str:

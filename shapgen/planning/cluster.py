@@ -5,6 +5,9 @@ import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from shapgen.codec.fitting.design import Design, design_codec
+from shapgen.codec.model import Framing
+from shapgen.codec.settings import CodecSettings
 from shapgen.errors import located
 from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.evidence import Evidence
@@ -27,6 +30,9 @@ class Problem:
     evidence: Evidence
     sensors_per_player: tuple[int, ...] | None
     """For the sink, whose players each own the next few sensors of the evidence."""
+    framings: tuple[Framing, ...]
+    """For each sensor of the evidence."""
+    codec: CodecSettings | None
     planner: PlannerSettings
     device: DeviceSettings
     place: str
@@ -35,8 +41,9 @@ class Problem:
     def digest(self) -> str:
         """A hash of all that the rates and warnings depend on."""
         sensors = (self.players, self.evidence.sensors, self.sensors_per_player)
+        settings = (self.planner, self.codec, self.framings)
         return hashlib.sha256(
-            repr((sensors, self.planner, self.evidence.digest())).encode()
+            repr((sensors, settings, self.evidence.digest())).encode()
         ).hexdigest()
 
 
@@ -52,12 +59,14 @@ class Draft:
     calls_across: int
     calls_within: list[int]
     warnings: tuple[str, ...]
+    design: Design | None
+    own_past: float | None
 
 
 def draft(problem: Problem) -> Draft:
     """Estimate a header's entropies, and split it."""
     with located(problem.place):
-        estimate = problem.evidence.estimate()
+        estimate = problem.evidence.estimate(problem.framings)
         if problem.sensors_per_player is not None:
             estimate = _between_clusters(estimate, problem.sensors_per_player)
         source = estimate.source
@@ -75,7 +84,18 @@ def draft(problem: Problem) -> Draft:
             within[touched.pop()] += 1
     across = len(oracle.answers) - sum(within)
     cost = cost if cost > 1e-12 or not isinstance(cost, float) else 0.0
-    return Draft(groups, sources, solutions, joint, cost, across, within, estimate.warnings)
+
+    design = own_past = None
+    warnings = estimate.warnings
+    if problem.codec and estimate.fit:
+        design = design_codec(problem.name, estimate.fit, groups, problem.codec)
+    if problem.sensors_per_player is None:
+        own_past = problem.evidence.own_past_bits(below=float(joint + cost))
+    if own_past is not None:
+        warnings += (_own_past_warning(own_past, float(joint + cost), source.size),)
+    return Draft(
+        groups, sources, solutions, joint, cost, across, within, warnings, design, own_past
+    )
 
 
 def solve_subgame(task: tuple[EntropySource, PlannerSettings, str]) -> Solution:
@@ -109,10 +129,21 @@ def finish(problem: Problem, split_header: Draft, solutions: list[Solution]) -> 
         split_cost=split_header.split_cost,
         oracle_calls=calls,
         warnings=split_header.warnings,
+        design=split_header.design,
+        own_past=split_header.own_past,
         device=problem.device,
         seed=problem.planner.seed,
         place=problem.place,
         digest=problem.digest,
+    )
+
+
+def _own_past_warning(own_past: float, planned: float, sensors: int) -> str:
+    return (
+        f"these rates add up to {planned:,.2f} bits a sample ({planned / sensors:.2f} a sensor), "
+        f"but sensors that each code from their own past would send about {own_past:,.2f} "
+        f"({own_past / sensors:.2f} a sensor), so the saving is not a real one. Set "
+        '`estimator = "predictive"` in [source], or add a [codec], which sets it.'
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from shapgen.codec.fitting.design import Design
 from shapgen.game.core import greedy_point
 from shapgen.planning.plan import ClusterPlan, Plan, Rate, Subgame
 from shapgen.topology.topology import SINK
@@ -50,7 +51,7 @@ def short_fraction(rate: Mapping[str, Any]) -> str:
 
 def entry(cluster: ClusterPlan) -> Entry:
     """One header."""
-    return {
+    described: Entry = {
         "joint_entropy": float(cluster.joint_entropy),
         "split_cost": float(cluster.split_cost),
         "oracle_calls": cluster.oracle_calls,
@@ -58,6 +59,32 @@ def entry(cluster: ClusterPlan) -> Entry:
         "subgames": [_subgame(subgame) for subgame in cluster.subgames],
         "rates": {name: _rate(rate) for name, rate in cluster.rates.items()},
         "warnings": list(cluster.warnings),
+    }
+    if cluster.own_past is not None:
+        described["own_past"] = cluster.own_past
+    if cluster.design is not None:
+        described["codec"] = _codec(cluster, cluster.design)
+    return described
+
+
+def _codec(cluster: ClusterPlan, design: Design) -> dict[str, Any]:
+    """A subgame's saving is shared in proportion to what the Shapley value takes off each rate."""
+    expected = {}
+    for subgame, saved in zip(cluster.subgames, design.saved, strict=True):
+        rates = {name: cluster.rates[name] for name in subgame.sensors}
+        gains = sum(float(rate.alone - rate.bits) for rate in rates.values())
+        for name, rate in rates.items():
+            share = float(rate.alone - rate.bits) / gains if gains > 0 else 0.0
+            expected[name] = float(rate.alone) - saved * share
+    return {
+        **design.settings.model_dump(),
+        "message_size": design.sizes.framing.message_size,
+        "withholds": [saved > 0 for saved in design.saved],
+        "alone": sum(float(rate.alone) for rate in cluster.rates.values()),
+        "expected": sum(expected.values()),
+        "bound": float(cluster.joint_entropy + cluster.split_cost),
+        "to_sink": design.forwarded,
+        "expected_rates": {name: expected[name] for name in cluster.sensors},
     }
 
 

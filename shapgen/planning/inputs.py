@@ -146,7 +146,7 @@ def _readings(
         log.samples,
         steps,
         model.delta,
-        model.estimator,
+        model.estimator or "gaussian",
         log.sensor_warnings,
     )
     return Inputs(readings, log.summary, log.warnings)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from shapgen.codec.fitting.design import Design
 from shapgen.game.types import Bits, Group
 from shapgen.sources.base import EntropySource
 from shapgen.topology.sections import DeviceSettings
@@ -45,6 +46,10 @@ class ClusterPlan:
     split_cost: Bits
     oracle_calls: int
     warnings: tuple[str, ...]
+    design: Design | None = field(repr=False)
+    """Its codec, if the topology asks for one."""
+    own_past: float | None = field(repr=False)
+    """What its sensors would send from their own past alone, if that beats these rates."""
     device: DeviceSettings = field(repr=False)
     seed: int = field(repr=False)
     place: str = field(repr=False, compare=False)

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
-from shapgen.errors import InputError, quoted, suggestion
+from shapgen.codec.model import Framing
+from shapgen.codec.ram import UNLIMITED, choose_sizes
+from shapgen.errors import InputError, located, quoted, suggestion
 from shapgen.estimation.evidence import Evidence
 from shapgen.limits import MOST_SENSORS_PER_CLUSTER, MOST_SENSORS_PER_ESTIMATE
 from shapgen.planning.cluster import Problem, draft, finish, solve_subgame
@@ -54,7 +56,9 @@ def pose(
 
 def solve_all(problems: Sequence[Problem], workers: Workers) -> list[ClusterPlan]:
     """Split every header, then solve the large subgames of all of them side by side."""
-    sensors = sum(len(problem.evidence.sensors) for problem in problems)
+    sensors = sum(
+        len(problem.evidence.sensors) * (10 if problem.codec else 1) for problem in problems
+    )
     drafts = workers.map("Splitting clusters", draft, problems, seconds=sensors / 2000)
     open_subgames = [
         (source, problem.planner, problem.place)
@@ -92,7 +96,20 @@ def _problem(topology: Topology, header: Header, evidence: Evidence) -> Problem:
         players=players,
         evidence=evidence.select(sensors),
         sensors_per_player=tuple(map(len, owned)) if is_sink else None,
+        framings=tuple(
+            framing
+            for cluster, names in zip(clusters, owned, strict=True)
+            for framing in [_framing(topology, cluster, len(names))] * len(names)
+        ),
+        codec=header.codec,
         planner=topology.planner,
         device=header.device,
         place=place,
     )
+
+
+def _framing(topology: Topology, cluster: Header, sensors: int) -> Framing:
+    if cluster.codec is None:
+        return UNLIMITED
+    with located(f"{topology.path}: {cluster.key}"):
+        return choose_sizes(sensors, cluster.codec).framing

@@ -9,12 +9,13 @@ from typing import Annotated, Any, get_args
 
 from pydantic import Field
 
+from shapgen.codec.settings import CodecSettings
 from shapgen.errors import InputError, located, quoted, suggestion
 from shapgen.limits import MOST_CLUSTERS, MOST_KEY_PARTS
 from shapgen.logs.text import read_text
 from shapgen.schema import Section
 from shapgen.topology.explain import checked, key_path
-from shapgen.topology.models import SourceModel
+from shapgen.topology.models import ReadingsModel, SourceModel
 from shapgen.topology.sections import (
     BoardSettings,
     ClusterSection,
@@ -40,6 +41,7 @@ class _File(Section):
     sink: HeaderSection | None = None
     planner: PlannerSettings = PlannerSettings()
     device: HeaderSection = HeaderSection()
+    codec: CodecSettings | None = None
 
 
 def load_topology(path: str | os.PathLike[str]) -> Topology:
@@ -48,15 +50,15 @@ def load_topology(path: str | os.PathLike[str]) -> Topology:
     text = read_text(path)
     with located(path):
         file = checked(_File, _parse(text))
-        source = _source(file.source)
+        source = _with_estimator(_source(file.source), file.codec is not None)
         _check_clusters(file)
 
     clusters = tuple(
-        _header(name, section.sensors, file.device, section)
+        _header(name, section.sensors, file.device, section, file.codec)
         for name, section in file.clusters.items()
-    ) or (_header(ONLY_CLUSTER, None, file.device, file.device),)
+    ) or (_header(ONLY_CLUSTER, None, file.device, file.device, file.codec),)
     names = tuple(cluster.name for cluster in clusters)
-    sink = None if file.sink is None else _header(SINK, names, file.device, file.sink)
+    sink = None if file.sink is None else _header(SINK, names, file.device, file.sink, None)
     return Topology(path, path.absolute().parent, source, clusters, sink, file.planner)
 
 
@@ -89,6 +91,25 @@ def _source(table: dict[str, Any]) -> SourceModel:
     return source
 
 
+def _with_estimator(source: SourceModel, has_codec: bool) -> SourceModel:
+    if not isinstance(source, ReadingsModel):
+        if has_codec:
+            raise InputError(
+                'codec: a codec is fitted to a log. Use model = "readings", or remove [codec].'
+            )
+        return source
+    estimator = source.estimator or ("predictive" if has_codec else "gaussian")
+    if has_codec and estimator != "predictive":
+        raise InputError(
+            'source.estimator: a [codec] takes only "predictive". Remove this key, or [codec].'
+        )
+    if source.delta and estimator == "predictive":
+        raise InputError(
+            "source.delta: a predictive model already uses the last samples. Remove this key."
+        )
+    return source.model_copy(update={"estimator": estimator})
+
+
 def _check_clusters(file: _File) -> None:
     folders: dict[str, str] = {}
     homes: dict[str, str] = {}
@@ -97,6 +118,12 @@ def _check_clusters(file: _File) -> None:
             _check_folder_name(name)
             if (twin := folders.setdefault(name.casefold(), name)) != name:
                 raise InputError(f"this differs from {quoted(twin)} only in case. Rename one.")
+        stray = cluster.model_fields_set & CodecSettings.model_fields.keys()
+        if stray and file.codec is None:
+            raise InputError(
+                f"{key_path(['clusters', name, min(stray)])}: this overrides a key of [codec], "
+                "and there is none. Add a line [codec]."
+            )
         for sensor in cluster.sensors:
             if sensor in homes:
                 where = "this cluster" if homes[sensor] == name else f"cluster {homes[sensor]}"
@@ -119,13 +146,22 @@ def _check_folder_name(name: str) -> None:
 
 
 def _header(
-    name: str, sensors: tuple[str, ...] | None, defaults: HeaderSection, own: HeaderSection
+    name: str,
+    sensors: tuple[str, ...] | None,
+    defaults: HeaderSection,
+    own: HeaderSection,
+    codec: CodecSettings | None,
 ) -> Header:
-    def settings(section: type[Section]) -> dict[str, Any]:
+    def settings(section: type[Section], general: Section) -> dict[str, Any]:
         return {
-            key: getattr(own if key in own.model_fields_set else defaults, key)
+            key: getattr(own if key in own.model_fields_set else general, key)
             for key in section.model_fields
         }
 
-    device = DeviceSettings(**settings(DeviceSettings))
-    return Header(name, sensors, device, BoardSettings(**settings(BoardSettings)))
+    return Header(
+        name,
+        sensors,
+        DeviceSettings(**settings(DeviceSettings, defaults)),
+        BoardSettings(**settings(BoardSettings, defaults)),
+        codec and CodecSettings(**settings(CodecSettings, codec)),
+    )

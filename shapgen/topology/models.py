@@ -88,7 +88,8 @@ class ReadingsModel(LogOptions):
     file: Annotated[OneOrMany[FileName], Field(min_length=1)]
     step: Step
     delta: Flag = False
-    estimator: Literal["gaussian", "counts"] = "gaussian"
+    estimator: Literal["gaussian", "counts", "predictive"] | None = None
+    """The loader settles it: predictive with a `[codec]`, and otherwise Gaussian."""
 
 
 SourceModel = ComponentsModel | TableModel | PmfModel | GaussianModel | ReadingsModel

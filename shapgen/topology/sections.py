@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from shapgen.codec.settings import CodecSettings
 from shapgen.limits import MOST_FLASH_BUDGET, MOST_SENSORS_PER_CLUSTER
 from shapgen.schema import Flag, Integer, Name, Number, Section
 from shapgen.topology.models import ExactBits
@@ -57,7 +58,7 @@ class HeaderSection(DeviceSettings, BoardSettings):
     """The keys that `[device]` sets for all headers, and a cluster or `[sink]` for its own."""
 
 
-class ClusterSection(HeaderSection):
+class ClusterSection(HeaderSection, CodecSettings):
     """A `[clusters.NAME]` section."""
 
     sensors: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MOST_SENSORS_PER_CLUSTER)]

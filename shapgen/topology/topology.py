@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from shapgen.codec.settings import CodecSettings
 from shapgen.topology.models import SourceModel
 from shapgen.topology.sections import BoardSettings, DeviceSettings, PlannerSettings
 
@@ -19,6 +20,7 @@ class Header:
     """`None` stands for every sensor of the source."""
     device: DeviceSettings
     board: BoardSettings
+    codec: CodecSettings | None = None
 
     @property
     def key(self) -> str:

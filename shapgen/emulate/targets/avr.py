@@ -5,6 +5,7 @@ import shutil
 import struct
 import subprocess
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from shapgen.emulate.c_build import harness_sources, sources_and_flags
@@ -65,7 +66,7 @@ def _simulate(chip: str, job: Job, scratch: Path) -> tuple[str | None, bytes]:
     # takes 14 characters.
     most_bytes = 16 * job.most_output + 4096
     command = ["simavr", "-m", chip, "-f", "16000000", "avr.elf"]
-    trouble = run_harness(command, serial, job.patience, most_bytes)
+    trouble = run_harness(command, serial, replace(job, most_output=most_bytes))
     return trouble, without_colours(serial.read_bytes())
 
 

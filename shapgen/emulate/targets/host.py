@@ -25,7 +25,7 @@ class Host:
             executable = scratch / "harness.exe"  # a name that every system will run
             compile_with([*(_compiler() or ()), *flags, "-O1", *sources, "-o", executable], scratch)
             output = make_streams(scratch, job)
-            if trouble := run_harness([executable], output, job.patience, job.most_output):
+            if trouble := run_harness([executable], output, job):
                 raise TargetError(trouble, output.read_bytes())
             return Result(output.read_bytes())
 

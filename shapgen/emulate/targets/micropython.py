@@ -67,14 +67,12 @@ def _run_modules(program: Program, job: Job, folder: str, suffix: str) -> bytes:
 def _interpret(board: Path, job: Job, output: Path) -> str | None:
     if own := shutil.which(os.environ.get(_OWN_INTERPRETER, "")):
         command: list[str | Path] = [Path(own).absolute(), "-X", "heapsize=256M", "-c", _MAIN]
-        return run_harness(command, output, job.patience, job.most_output)
+        return run_harness(command, output, job)
 
     from shapgen.emulate.wasm import run_code
 
     errors = board / ERRORS_FILE
-    ending = run_code(
-        _MAIN, board, errors, lambda wait: hangs(wait, output, job.patience, job.most_output)
-    )
+    ending = run_code(_MAIN, board, errors, lambda wait: hangs(wait, output, job))
     if ending == "hang":
         return hang_message(job.patience)
     return ending and crash_message(ending, errors)

@@ -1,0 +1,124 @@
+"""Putting a cluster's codec together, once its subgames are known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shapgen.codec.codec import NEVER_WITHHOLDS, Codec, Leaning, SensorCodec
+from shapgen.codec.fitting.floats import Doubles
+from shapgen.codec.fitting.team import fit_team
+from shapgen.codec.fitting.trial import Trial
+from shapgen.codec.fitting.withholding import Withholding, choose_withholding
+from shapgen.codec.ram import Sizes, choose_sizes
+from shapgen.codec.settings import CodecSettings
+
+_FRAMING_BITS = 32
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that was fitted to some sensors' readings. Their game follows from `correlations`."""
+
+    sensors: tuple[str, ...]
+    steps: tuple[float, ...]
+    trial: Trial
+    correlations: Doubles
+
+
+@dataclass(frozen=True)
+class Design:
+    """A cluster's codec, the sizes of its buffers, and what it is expected to send."""
+
+    codec: Codec
+    settings: CodecSettings
+    sizes: Sizes
+    saved: tuple[float, ...]
+    """For each subgame, the bits a sample that withholding saves, in both directions together."""
+    forwarded: float
+    """The bits a sample from the header to the sink."""
+
+    @property
+    def withholds(self) -> bool:
+        return any(one.leaning.reserve != NEVER_WITHHOLDS for one in self.codec.sensors)
+
+
+def design_codec(
+    cluster: str, fit: Fit, subgames: Sequence[Sequence[int]], settings: CodecSettings
+) -> Design:
+    """Cut the subgames into teams, fit each, and pack them into groups."""
+    trial, sizes = fit.trial, choose_sizes(len(fit.sensors), settings)
+    sensors = [
+        SensorCodec(name, step, model.named(name, step), float(alone), 0, 0, Leaning(), (0,))
+        for name, step, model, alone in zip(
+            fit.sensors, fit.steps, trial.models, trial.alone, strict=True
+        )
+    ]
+    saved, forwarded = [0.0] * len(subgames), float(trial.alone.sum())
+    teams: list[list[int]] = []
+    for number, subgame in enumerate(subgames):
+        for team in _teams(sorted(subgame), fit.correlations, sizes.group_size):
+            fitted = len(team) > 1 and fit_team(
+                trial.trace.of(team), [trial.models[i] for i in team]
+            )
+            if not fitted or fitted.saved_share <= 0:
+                teams += [[sensor] for sensor in team]
+                continue
+            withholding = Withholding()
+            if settings.joint and sizes.search_depth:
+                withholding = choose_withholding(fitted.chain, trial.alone[team], settings)
+            leaning = replace(fitted.leaning, reserve=withholding.reserve)
+            for sensor, shift, row in zip(
+                team, fitted.error_shifts, fitted.covariances, strict=True
+            ):
+                sensors[sensor] = replace(
+                    sensors[sensor], error_shift=shift, leaning=leaning, covariances=row
+                )
+            teams.append(team)
+            code_bits = float(trial.code_bits[team].sum())
+            saved[number] += withholding.saved_share * code_bits
+            forwarded -= fitted.saved_share * code_bits
+
+    groups = _pack(teams, sizes.group_size)
+    for group in groups:
+        _place(group, sensors)
+    forwarded -= _FRAMING_BITS * (len(sensors) - len(groups)) / settings.block
+    members = tuple(tuple(sensor for team in group for sensor in team) for group in groups)
+    codec = Codec(cluster, tuple(sensors), members, settings.packet_overhead)
+    return Design(codec, settings, sizes, tuple(saved), forwarded)
+
+
+def _teams(sensors: list[int], correlations: Doubles, largest: int) -> list[list[int]]:
+    """Teams of nearly equal size. Each grows from the sensor that is least like the rest."""
+    likeness = correlations**2
+    teams: list[list[int]] = []
+    left = list(sensors)
+    for count in range(-(-len(sensors) // largest), 1, -1):
+        size = len(left) // count
+        team = [left.pop(int(likeness[np.ix_(left, left)].sum(axis=1).argmin()))]
+        while len(team) < size:
+            team.append(left.pop(int(likeness[np.ix_(left, team)].sum(axis=1).argmax())))
+        teams.append(sorted(team))
+    return [*teams, left]
+
+
+def _pack(teams: list[list[int]], largest: int) -> list[list[list[int]]]:
+    """Teams share a group, and so the framing of a message to the sink, while they fit."""
+    groups: list[list[list[int]]] = []
+    for team in sorted(teams, key=len, reverse=True):
+        roomy = (group for group in groups if sum(map(len, group)) + len(team) <= largest)
+        if (group := next(roomy, None)) is None:
+            groups.append([team])
+        else:
+            group.append(team)
+    return groups
+
+
+def _place(group: list[list[int]], sensors: list[SensorCodec]) -> None:
+    """Widen each sensor's covariances to its group. Those between teams are 0."""
+    size, first = sum(map(len, group)), 0
+    for team in group:
+        for sensor in team:
+            row = (0,) * first + sensors[sensor].covariances + (0,) * (size - first - len(team))
+            sensors[sensor] = replace(sensors[sensor], team=first, covariances=row)
+        first += len(team)

@@ -1,0 +1,142 @@
+"""`Predictor` again, for many messages side by side: each array has a *lane* for each.
+
+A planner knows the symbols beforehand, which makes this dozens of times as quick as one message at
+a time. A test holds the two to the same integers.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from shapgen.codec.fitting.floats import Doubles, Flags, Integers
+from shapgen.codec.model import GAP, LONGEST_RUN, ORDER, Model
+from shapgen.codec.predictor import (
+    ESCAPE,
+    INVERSES,
+    LARGEST_CHANGE,
+    LARGEST_HISTORY,
+    LARGEST_SCALE,
+    LEAST_SCALE,
+)
+from shapgen.codec.shape import BEYOND, REACH, TOTAL
+
+_INVERSES = np.array(INVERSES)
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """What each lane's model made of its readings. Row n is every lane's nth reading."""
+
+    present: Flags
+    """Whether a lane has so many readings."""
+    offsets: Integers
+    changes: Integers
+    errors: Integers
+    scales: Integers
+    repeats: Integers
+    raw_bits: Integers
+    starts: Integers
+    chances: Integers
+
+
+def forecast_lanes(models: Sequence[Model], lanes: Integers, symbols: Integers) -> Forecasts:
+    """`symbols` has a message in each column, and `lanes` the index of each one's model."""
+
+    def spread(field: str) -> Integers:
+        values = np.array([getattr(model, field) for model in models], dtype=np.int64)
+        return np.ascontiguousarray(values[lanes].T)
+
+    gap = symbols == GAP
+    offsets = np.argsort(gap, axis=0, kind="stable")[: max(1, int((~gap).sum(axis=0).max()))]
+    present = ~np.take_along_axis(gap, offsets, axis=0)
+    readings = np.take_along_axis(symbols, offsets, axis=0)
+    changes = np.diff(readings, axis=0, prepend=spread("centre")[None]) * present
+    coarseness = spread("coarseness")
+
+    def in_units(halves: Integers) -> Integers:
+        return _clamp(halves, 2 * LARGEST_CHANGE) << 5 >> coarseness
+
+    units = in_units(2 * changes)
+    means, scales = _means_and_scales(
+        units,
+        _clamp(changes >> coarseness, LARGEST_HISTORY),
+        *map(spread, ("weights", "gain", "floor", "first_scale", "start_scale")),
+    )
+    shifts = np.frexp(scales >> 10)[1].astype(np.int64)
+    raw_bits = (shifts + coarseness) * (changes != 0)
+    lowest = changes - (changes - (changes > 0) & (1 << raw_bits) - 1)
+    edges = np.stack([lowest, lowest + (1 << raw_bits)])
+    sides = in_units(2 * edges - 1) - means
+    distances = (np.minimum(np.abs(sides), REACH * scales) >> shifts) * _INVERSES[scales >> shifts]
+    tails = BEYOND[distances >> 8]
+    smooth = np.where(sides < 0, tails, TOTAL - tails)
+
+    repeats = _repeat_chances(changes == 0, smooth, spread("repeats") << 7)
+    starts, ends = (smooth * (ESCAPE - repeats) >> 15) + repeats * (edges > 0)
+    return Forecasts(
+        present, offsets, changes, units - means, scales, repeats, raw_bits, starts, ends - starts
+    )
+
+
+def _clamp(values: Integers, limit: int) -> Integers:
+    return np.minimum(np.maximum(values, -limit), limit)
+
+
+def _means_and_scales(
+    units: Integers,
+    changes: Integers,
+    weights: Integers,
+    gain: Integers,
+    floor: Integers,
+    first: Integers,
+    start: Integers,
+) -> tuple[Integers, Integers]:
+    means, scales = np.zeros_like(units), np.empty_like(units)
+    floor = floor + LEAST_SCALE
+    scales[0] = np.minimum(first * gain + floor, LARGEST_SCALE)
+    fast, slow = start << 4, start << 6
+    history = np.vstack([np.zeros((ORDER + 1, units.shape[1]), dtype=np.int64), changes[1:]])
+    oldest_first = np.ascontiguousarray(weights[::-1])
+    for row in range(1, len(units)):
+        means[row] = mean = np.einsum("ij,ij->j", oldest_first, history[row : row + ORDER]) >> 4
+        scale = ((3 * fast + slow >> 4) * gain >> 5) + floor
+        limit = np.minimum(scale, LARGEST_SCALE, out=scales[row]) + 16 << 4
+        size = np.abs(units[row] - mean)
+        if (outliers := size > limit).any():
+            size[outliers], history[row + ORDER, outliers] = limit[outliers], 0
+        fast += size - (fast >> 2)
+        slow += size - (slow >> 4)
+    return means, scales
+
+
+def _repeat_chances(repeated: Flags, smooth: Integers, chances: Integers) -> Integers:
+    rows = np.arange(len(repeated))[:, None]
+    runs = rows - np.maximum.accumulate(np.where(repeated, 0, rows), axis=0)
+    cells = np.minimum(np.roll(runs, 1, axis=0), LONGEST_RUN) * repeated.shape[1]
+    cells += np.arange(repeated.shape[1])
+    repeats, flat, weights = np.empty_like(runs), chances.ravel(), repeated << 7
+    repeats[0] = chances[0] + 1
+    for row in range(1, len(repeated)):
+        chance = flat[cells[row]]
+        repeat = np.add(chance, 1, out=repeats[row])
+        start, end = smooth[:, row] * (ESCAPE - repeat) >> 15
+        share = np.minimum((repeat << 8) // (end - start + repeat), 255)
+        flat[cells[row]] = chance + (share * weights[row] - chance >> 4)
+    return repeats
+
+
+def gap_bits(models: Sequence[Model], lanes: Integers, gap: Flags, sent: Flags) -> Doubles:
+    """The bits that each lane spends on saying which of the samples that it sent are gaps."""
+    chances = np.array([model.gaps for model in models])[lanes].T << 7
+    flat, bits = chances.ravel(), np.zeros(len(lanes))
+    if not (gap & sent).any() and not chances[0].any():
+        return np.asarray(bits - sent.sum(axis=0) * np.log2(ESCAPE / TOTAL))
+    cells = np.arange(len(lanes))
+    for is_gap, is_sent in zip(gap, sent, strict=True):
+        chance = flat[cells]
+        reading = (ESCAPE - chance) / TOTAL
+        bits -= is_sent * np.log2(np.where(is_gap, 1 - reading, reading))
+        flat[cells] = chance + (is_gap * (255 << 7) - chance >> 4)
+        cells = np.arange(len(lanes)) + len(lanes) * is_gap
+    return bits

@@ -1,0 +1,77 @@
+"""Choosing how much a team withholds, by following the right path's score through its log.
+
+The header's search stalls about where that score has fallen so far that more wrong paths lie above
+it than the search has steps for. That is far quicker to find than running the search.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shapgen.codec import wire
+from shapgen.codec.codec import NEVER_WITHHOLDS
+from shapgen.codec.fitting.floats import Doubles, Singles
+from shapgen.codec.fitting.team import Chain
+from shapgen.codec.settings import SEARCH, CodecSettings
+
+_RESERVES = np.array([16, 24, 32, 40, 48, 56, 64, 80, 96, 128])
+_STALLING_FALL = 7.0  # bits
+_SAMPLES_A_STRIDE = 4
+_LEAST_GAIN = 0.02  # of the bytes on the air; less is not worth the risk that the weather changes
+_TRAILER, _LONGER_DONE, _NEED, _REPAIR_HEAD = 2, 1, 3, 2
+
+
+@dataclass(frozen=True)
+class Withholding:
+    """A team's reserve, and the part of its readings' bits that it is then expected to save."""
+
+    reserve: int = NEVER_WITHHOLDS
+    saved_share: float = 0.0
+
+
+def choose_withholding(chain: Chain, alone: Doubles, settings: CodecSettings) -> Withholding:
+    """`alone` has the bits a reading of each sensor of the team."""
+    overhead, block = settings.packet_overhead, settings.block
+    readings = np.count_nonzero(chain.own_bits, axis=1)
+    trust = np.clip(chain.saved.sum() / (chain.information @ readings + 1e-9), 0, 2)
+    bits = trust * chain.information - _RESERVES[:, None] / 64 * chain.shared
+    shares = np.minimum(bits / alone[chain.sensors], SEARCH.most_share / 256)
+    shares *= bits * block / 8 >= SEARCH.least_bytes + overhead // 4
+
+    sizes = chain.own_bits.sum(axis=1) / 8
+    granule = 1 << wire.granule_shift(block)
+    withheld = np.minimum(np.floor(shares * sizes / granule), 255) * granule
+    withheld *= withheld >= 4
+    if not withheld.any():
+        return Withholding()
+
+    stalls = _stalls(chain, (withheld / np.maximum(sizes, 1)).astype(np.float32))
+    repairs = np.minimum(stalls * (SEARCH.repair_bytes + overhead // 4 + granule), withheld)
+    saved = (withheld > 0) * (withheld - repairs - _TRAILER - _LONGER_DONE)
+    saved -= (withheld > 0) * stalls * (_NEED + _REPAIR_HEAD)
+    piece = settings.payload - wire.FRAGMENT_HEAD
+    packets_saved = np.ceil((sizes + 4) / piece) - np.ceil((sizes + 6 - withheld).clip(1) / piece)
+    packets_saved = (withheld > 0) * (packets_saved - 2 * stalls)
+    with_radio = (saved + overhead * packets_saved).sum(axis=1)
+
+    best = int(with_radio.argmax())
+    # Each order leaves out its first sensor, so the rows hold all but one sensor of each.
+    whole = len(alone) / (len(alone) - 1)
+    on_air = whole * (sizes + 5 + overhead * (1 + np.ceil((sizes + 4) / piece))).sum()
+    if with_radio[best] < _LEAST_GAIN * on_air:
+        return Withholding()
+    return Withholding(int(_RESERVES[best]), float(saved[best].sum() / (whole * sizes.sum())))
+
+
+def _stalls(chain: Chain, shares: Singles) -> Doubles:
+    """How often the search of each block would stall, for each row of `shares`."""
+    strides = np.arange(0, chain.saved.shape[1], _SAMPLES_A_STRIDE)
+    gains = np.add.reduceat(np.maximum(chain.saved, -SEARCH.most_penalty), strides, axis=1)
+    bits = np.add.reduceat(chain.own_bits, strides, axis=1)
+    fall, stalls = np.zeros_like(shares), np.zeros(shares.shape)
+    for gained, sent in zip(gains.T, bits.T, strict=True):
+        fall = np.maximum(fall + shares * sent - gained, 0)
+        stalled = fall > _STALLING_FALL
+        stalls += stalled
+        fall *= ~stalled
+    return stalls

@@ -1,0 +1,102 @@
+"""The codec image, `codec.bin`. docs/codec-format.md is its specification."""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+
+from shapgen.codec import wire
+from shapgen.codec.codec import MOST_IN_GROUP, Codec, Leaning, SensorCodec
+from shapgen.codec.model import MODEL_SIZE, Model
+from shapgen.images import CRC_SIZE, END_OF_NAME, DamagedImageError, check_seal, encode_names, seal
+
+CODEC_FILE = "codec.bin"
+MAGIC = b"SHPC"
+FORMAT = 1
+
+_HEADER = struct.Struct("<4sHHIIHBH")
+_RECORD = struct.Struct(f"<{MODEL_SIZE}sdH7BHI")
+_NO_SENSOR = 0xFFFF
+_COVARIANCE_BIAS = 0x8000
+
+
+@dataclass(frozen=True)
+class CodecImage:
+    """An image, its id, and its parts in order."""
+
+    data: bytes
+    id: int
+    header: bytes
+    records: tuple[bytes, ...]
+    groups: bytes
+    names: bytes
+
+
+def encode_codec(codec: Codec, alone_rates: Sequence[int]) -> CodecImage:
+    """`alone_rates` are what `assign` gives each sensor when it alone is alive."""
+    width = max(map(len, codec.groups))
+
+    def shorts(values: Sequence[int], padding: int) -> bytes:
+        return struct.pack(f"<{width}H", *values, *[padding] * (width - len(values)))
+
+    records = tuple(
+        _RECORD.pack(
+            *(sensor.model.encode(), sensor.step, *codec.places[index], sensor.team),
+            *(sensor.error_shift, *astuple(sensor.leaning)),
+            *(min(0xFFFF, math.ceil(256 * sensor.alone)), alone_rates[index]),
+        )
+        + shorts([cell + _COVARIANCE_BIAS for cell in sensor.covariances], _COVARIANCE_BIAS)
+        for index, sensor in enumerate(codec.sensors)
+    )
+    groups = b"".join(shorts(group, _NO_SENSOR) for group in codec.groups)
+    names = encode_names([codec.cluster, *(sensor.name for sensor in codec.sensors)])
+    body = b"".join([*records, groups, names])
+    length = _HEADER.size + len(body) + CRC_SIZE
+    counts = (len(codec.groups), width, codec.packet_overhead)
+    data, image_id = seal(_HEADER.pack(MAGIC, FORMAT, len(records), length, 0, *counts) + body)
+    return CodecImage(data, image_id, data[: _HEADER.size], records, groups, names)
+
+
+def codec_id(image: bytes) -> int:
+    """Raises `DamagedImageError` unless the image is whole."""
+    return check_seal(image, MAGIC, FORMAT, _HEADER.size, "codec")
+
+
+def read_codec(image: bytes) -> Codec:
+    """Check an image and read it. Raises `DamagedImageError`."""
+    codec_id(image)
+    try:
+        codec = _parsed(image[:-CRC_SIZE])
+    except (struct.error, ValueError, IndexError, KeyError):
+        raise DamagedImageError("its records are malformed") from None
+    return codec
+
+
+def _parsed(image: bytes) -> Codec:
+    _, _, count, _, _, group_count, width, overhead = _HEADER.unpack_from(image)
+    shorts = struct.Struct(f"<{width}H")
+    record_size = _RECORD.size + shorts.size
+    start = _HEADER.size + count * record_size
+    rows = (shorts.unpack_from(image, start + shorts.size * row) for row in range(group_count))
+    groups = tuple(tuple(sensor for sensor in row if sensor != _NO_SENSOR) for row in rows)
+    cluster, *names = image[start + shorts.size * group_count :].split(END_OF_NAME)
+
+    sensors = []
+    for index in range(count):
+        at = _HEADER.size + index * record_size
+        model, step, group, place, team, shift, *leaning, alone, _ = _RECORD.unpack_from(image, at)
+        cells = shorts.unpack_from(image, at + _RECORD.size)[: len(groups[group])]
+        if groups[group][place] != index or shift > 15 or not 0 < step < math.inf:
+            raise ValueError
+        sensors.append(
+            SensorCodec(
+                *(names[index].decode(), step, Model.decode(model), alone / 256, team, shift),
+                Leaning(*leaning),
+                tuple(max(-0x7FFF, cell - _COVARIANCE_BIAS) for cell in cells),
+            )
+        )
+    (framing,) = {sensor.model.framing for sensor in sensors}
+    placed = sum(map(len, groups))
+    if placed != count or width > MOST_IN_GROUP or not 0 < framing.block <= wire.MOST_BLOCK:
+        raise ValueError
+    return Codec(cluster.decode(), tuple(sensors), groups, overhead)

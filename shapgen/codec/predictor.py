@@ -1,0 +1,146 @@
+"""The chance of a sensor's next symbol, in the very integers that a device uses.
+
+Errors and scales count *units* of 2^coarseness / 64 step. docs/codec-format.md has the rules.
+A server spends its time here, so limits are spelt out where `min` and `max` would be slow.
+"""
+
+from operator import mul
+
+from shapgen.codec.model import GAP, LONGEST_RUN, ORDER, Model
+from shapgen.codec.shape import BEYOND, REACH, TOTAL
+
+ESCAPE = TOTAL - 16
+"""The chances from here up are the escape's."""
+LEAST_SCALE = 4
+LARGEST_SCALE = 1 << 20
+LARGEST_CHANGE = 1 << 23
+LARGEST_HISTORY = 10_000
+HASH_MULTIPLIER = 32760
+
+
+def clamp(value: int, limit: int) -> int:
+    """To within `limit` of 0."""
+    return limit if value > limit else -limit if value < -limit else value
+
+
+def fraction(part: int, whole: int, places: int) -> int:
+    """`part / whole` in so many binary places, rounded down and kept below 1."""
+    return (part << places) // whole if part < whole else (1 << places) - 1
+
+
+def mix(hashed: int, value: int) -> int:
+    """A hash of 30 bits, with one more value in it."""
+    return (hashed & 0x7FFF) * HASH_MULTIPLIER + (hashed >> 15) ^ value & 0x3FFFFFFF
+
+
+INVERSES = [fraction(4, scale, 16) for scale in range(1024)]
+_BEYOND: list[int] = BEYOND.tolist()
+
+
+class Forecast:
+    """The distribution of the next change from the last reading."""
+
+    __slots__ = ("_inverse", "_shift", "coarseness", "mean", "raw_bits", "repeat", "scale")
+
+    def __init__(self, mean: int, scale: int, repeat: int, coarseness: int) -> None:
+        self.mean = mean
+        scale += LEAST_SCALE
+        self.scale = scale = scale if scale < LARGEST_SCALE else LARGEST_SCALE
+        self.repeat = repeat
+        """The chance that is set aside for no change at all."""
+        self.coarseness = coarseness
+        self._shift = shift = (scale >> 10).bit_length()
+        self._inverse = INVERSES[scale >> shift]
+        self.raw_bits = shift + coarseness
+        """Changes other than 0 are taken in buckets of 2^raw_bits."""
+
+    def error(self, halves: int) -> int:
+        """How far a change, in half steps, lies above the mean."""
+        return (clamp(halves, 2 * LARGEST_CHANGE) << 5 >> self.coarseness) - self.mean
+
+    def below(self, change: int) -> int:
+        """The chance of a change of less than this many steps."""
+        if -LARGEST_CHANGE < change < LARGEST_CHANGE:
+            edge = (64 * change - 32 >> self.coarseness) - self.mean
+        else:
+            edge = self.error(2 * change - 1)
+        size, reach = -edge if edge < 0 else edge, REACH * self.scale
+        beyond = _BEYOND[((size if size < reach else reach) >> self._shift) * self._inverse >> 8]
+        smooth = (beyond if edge < 0 else TOTAL - beyond) * (ESCAPE - self.repeat) >> 15
+        return smooth + self.repeat if change > 0 else smooth
+
+    def bucket(self, change: int) -> tuple[int, int]:
+        """Where the chances of a change's bucket start, and how many it has: 0 for an escape."""
+        width = 1 << self.raw_bits if change else 1
+        lowest = change - (change - (change > 0) & width - 1)
+        start = self.below(lowest)
+        return start, self.below(lowest + width) - start
+
+
+class Predictor:
+    """What is known of a message so far."""
+
+    __slots__ = (
+        *("_after_gap", "_chances", "_fast", "_history", "_run", "_slow"),
+        *("has_reading", "hash", "model", "previous"),
+    )
+
+    def __init__(self, model: Model, block: int, offset: int) -> None:
+        self.model = model
+        self.previous = model.centre
+        self.hash = mix(offset << 6 | block & 63, model.id)
+        self.has_reading = self._after_gap = False
+        self._run = self._fast = 0
+        self._slow = model.first_scale << 9
+        self._history = (0,) * ORDER
+        self._chances = [chance << 7 for chance in (*model.repeats, *model.gaps)]
+
+    def copy(self) -> "Predictor":
+        twin = object.__new__(Predictor)
+        twin.model, twin.previous, twin.hash = self.model, self.previous, self.hash
+        twin.has_reading, twin._after_gap, twin._run = self.has_reading, self._after_gap, self._run
+        twin._fast, twin._slow, twin._history = self._fast, self._slow, self._history
+        twin._chances = self._chances[:]
+        return twin
+
+    def reading_chance(self) -> int:
+        """The chances below this are those of a reading, and the rest that of a gap."""
+        return ESCAPE - self._chances[4 + self._after_gap]
+
+    def forecast(self) -> Forecast:
+        model = self.model
+        return Forecast(
+            sum(map(mul, model.weights, self._history)) >> 4,
+            ((3 * self._fast + self._slow >> 4) * model.gain >> 5) + model.floor,
+            self._chances[self._run] + 1,
+            model.coarseness,
+        )
+
+    def learn(self, forecast: Forecast, symbol: int, chance: int) -> None:
+        """Take in a symbol or a gap. `chance` is that of its bucket."""
+        self.hash = mix(self.hash, symbol)
+        chances, at, run = self._chances, 4 + self._after_gap, self._run
+        self._after_gap = symbol == GAP
+        if symbol == GAP:
+            chances[at] += (255 << 7) - chances[at] >> 4
+            return
+        chances[at] += -chances[at] >> 4
+        change, self.previous = symbol - self.previous, symbol
+        if not self.has_reading:
+            self.has_reading = True
+            self._fast, self._slow = self.model.start_scale << 4, self.model.start_scale << 6
+            return
+
+        # A repeat counts for the share of its chance that was set aside for it.
+        share = 0 if change else fraction(forecast.repeat, chance, 8) << 7
+        chances[run] += share - chances[run] >> 4
+        self._run = 0 if change else run + (run < LONGEST_RUN)
+
+        # An outlier must not spoil the forecasts after it.
+        error, limit = abs(forecast.error(2 * change)), 16 * (forecast.scale + 16)
+        if error > limit:
+            error, change = limit, 0
+        self._fast += error - (self._fast >> 2)
+        self._slow += error - (self._slow >> 4)
+        change = clamp(change >> forecast.coarseness, LARGEST_HISTORY)
+        self._history = (change, *self._history[:-1])

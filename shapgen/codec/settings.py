@@ -1,0 +1,42 @@
+"""The `[codec]` section, and the constants of the header's search."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from shapgen.codec.wire import MOST_BLOCK
+from shapgen.schema import Flag, Integer, Section
+
+
+class CodecSettings(Section):
+    """A cluster may override any of these."""
+
+    block: Annotated[Integer, Field(ge=1, le=MOST_BLOCK)] = 256
+    payload: Annotated[Integer, Field(ge=11, le=65_535)] = 222
+    packet_overhead: Annotated[Integer, Field(ge=0, le=4_096)] = 13
+    joint: Flag = True
+    header_ram: Annotated[Integer, Field(gt=0, le=1 << 30)] = 32_768
+
+
+@dataclass(frozen=True)
+class SearchRules:
+    """The header's rules, which the planner and a server must know. No format depends on them."""
+
+    threshold_step: int = 3
+    """Bits."""
+    most_penalty: int = 5
+    """The bits that one sample can take off a path's score."""
+    most_steps: int = 16_000
+    """Without a better score, before the search stalls."""
+    most_checks: int = 255
+    repair_bytes: int = 3
+    most_strikes: int = 2
+    """Stalls in one place, before all the withheld bits are asked for."""
+    least_bytes: int = 7
+    """A sensor that could save fewer on a block withholds nothing."""
+    most_share: int = 216
+    """Of a message that is withheld, in 256ths."""
+
+
+SEARCH = SearchRules()

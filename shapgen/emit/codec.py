@@ -1,0 +1,96 @@
+"""The part that a `[codec]` adds: its models, and the code of the header and of the sensors."""
+
+import math
+from collections.abc import Iterator
+
+from shapgen.codec.codec import Codec
+from shapgen.codec.fitting.design import Design
+from shapgen.codec.image import CODEC_FILE, FORMAT, CodecImage, encode_codec
+from shapgen.codec.model import MODEL_SIZE
+from shapgen.codec.predictor import HASH_MULTIPLIER
+from shapgen.codec.settings import SEARCH
+from shapgen.codec.shape import TAILS
+from shapgen.emit.context import CODEC_ERRORS, ERRORS
+from shapgen.emit.listing import Section
+from shapgen.emit.part import Content
+from shapgen.emit.text import comment
+from shapgen.images import CRC_SIZE
+from shapgen.planning.plan import ClusterPlan
+
+_SHARED_C = ("common.h", "protocol.h")
+_HEADER_C = (
+    *("cluster.h", "cluster.c", "codec.h", "decoder.h", "private.h", "packer.h", "header.h"),
+    "codec.c",
+)
+_SENSOR_C = ("encoder.h", "encoder.c", "sensor.h", "sensor.c", "models.h")
+
+
+class CodecPart:
+    """A `Part`."""
+
+    title = "codec"
+    data_files = (CODEC_FILE,)
+    sources = (
+        *(f"c/{name}" for name in (*_SHARED_C, *_HEADER_C)),
+        *(f"sensor/c/{name}" for name in (*_SHARED_C, *_SENSOR_C)),
+    )
+
+    def applies_to(self, cluster: ClusterPlan) -> bool:
+        return cluster.design is not None
+
+    def make(self, cluster: ClusterPlan) -> Content:
+        design, device = cluster.design, cluster.device
+        assert design is not None
+        units = (1 + device.margin) * 2**device.fraction_bits
+        image = encode_codec(
+            design.codec, [math.ceil(sensor.alone * units) for sensor in design.codec.sensors]
+        )
+        entry = {"codec_image": {"id": f"{image.id:08x}", "bytes": len(image.data)}}
+        return Content({CODEC_FILE: image.data}, _variables(design, image), entry)
+
+
+def _variables(design: Design, image: CodecImage) -> dict[str, object]:
+    codec = design.codec
+    return {
+        "codec_format": FORMAT,
+        "codec_id": image.id,
+        "codec_size": len(image.data),
+        "codec_sections": list(_sections(codec, image)),
+        "codec_errors": (ERRORS[0], *CODEC_ERRORS),
+        "capacities": _capacities(design),
+        "framing": codec.framing,
+        "models": [sensor.model.encode() for sensor in codec.sensors],
+        "steps": [f"{sensor.step:.15g}" for sensor in codec.sensors],
+        "model_size": MODEL_SIZE,
+        "hash_multiplier": HASH_MULTIPLIER,
+        "tails": TAILS,
+        "search": SEARCH,
+    }
+
+
+def _capacities(design: Design) -> list[tuple[str, int, str]]:
+    """Each size's name, value and meaning."""
+    sizes, framing = design.sizes, design.codec.framing
+    depth = sizes.search_depth if design.withholds else 1
+    forward = min(sizes.work_size, 64 + sizes.group_size * framing.message_size)
+    return [
+        ("MOST_SENSORS", len(design.codec.sensors), "In the cluster."),
+        ("MOST_IN_GROUP", sizes.group_size, "Sensors that are coded together; 16 at most."),
+        ("MOST_PAYLOAD", framing.payload, "Bytes of a packet."),
+        ("MOST_MESSAGE", framing.message_size, "Bytes of a sensor's message."),
+        ("FORWARD_SIZE", forward, "Bytes of a message to the sink."),
+        ("SEARCH_DEPTH", depth, "Samples that a search can go back; 1 for no search."),
+    ]
+
+
+def _sections(codec: Codec, image: CodecImage) -> Iterator[Section]:
+    lead = "Header: magic, format, sensors, length, id, groups, their size, packet overhead."
+    yield Section([lead], image.header)
+    for sensor, record in zip(codec.sensors, image.records, strict=True):
+        yield Section([f"The model of {comment(sensor.name)}."], record[:MODEL_SIZE])
+        yield Section(
+            ["Its step, its part in its group, and its covariances."], record[MODEL_SIZE:]
+        )
+    yield Section(["The sensors of each group."], image.groups)
+    yield Section(["Names, each ended by 0xff: the cluster's, then the sensors'."], image.names)
+    yield Section(["CRC-32 of all the above."], image.data[-CRC_SIZE:])

@@ -1,0 +1,94 @@
+"""The predictive estimator: each sensor is coded from its own past, and the errors go together.
+
+With L a sensor's bits alone and R the correlations of the errors' normal scores, a group X takes
+H(X) = sum of L + 1/2 log2 det R. It is an estimate of what a code sends, and no bound.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from shapgen.codec.fitting.design import Fit
+from shapgen.codec.fitting.floats import Integers
+from shapgen.codec.fitting.trial import FEWEST_READINGS, Trial, out_of_range, try_models
+from shapgen.codec.model import SYMBOL_LIMIT, Framing
+from shapgen.errors import InputError, listed, quoted
+from shapgen.estimation.covariance import estimate_covariance
+from shapgen.estimation.estimate import Estimate
+from shapgen.estimation.gaussian import stuck_and_duplicated
+from shapgen.estimation.memory import memory_of
+from shapgen.estimation.noise import CovarianceNoise
+from shapgen.estimation.support import doubts, refuse_unsupported
+from shapgen.game.types import Floats
+from shapgen.sources.gaussian import GaussianSource
+
+_SCORE_SCALE = 1e3  # far above the quantiser's noise, which the estimate of a covariance allows for
+_LEAST_VARIANCE = 1e-9
+_NOTICEABLE_SPLITTING = 0.02
+
+
+def refuse_out_of_range(symbols: Floats, sensors: Sequence[str], steps: Floats) -> None:
+    """Name the first reading that is too large for an encoder."""
+    for row, column in np.argwhere(out_of_range(symbols))[:1]:
+        raise InputError(
+            f"sensor {quoted(sensors[column])} reads {symbols[row, column] * steps[column]:g}, and "
+            f"an encoder takes at most {SYMBOL_LIMIT:,} steps of {steps[column]:g} either side of "
+            "0. Set `range` or `missing` if that is a fault, or else a coarser `step`."
+        )
+
+
+def estimate_predictive(
+    symbols: Floats,
+    times: Integers,
+    sensors: tuple[str, ...],
+    steps: Floats,
+    framings: Sequence[Framing],
+) -> Estimate:
+    """Fit each sensor's model, and estimate entropies from how it fares on unseen readings."""
+    counts = (~np.isnan(symbols)).sum(axis=0)
+    if scarce := np.flatnonzero(counts < FEWEST_READINGS).tolist():
+        raise InputError(
+            f"too few rows hold {listed([sensors[index] for index in scarce])}: as few as "
+            f"{counts.min():,}, and a predictive model needs {FEWEST_READINGS}. Log for longer, "
+            "or leave those sensors out of the cluster."
+        )
+    refuse_out_of_range(symbols, sensors, steps)
+    trial = try_models(symbols, times, framings)
+    scores = trial.trace.scores.reshape(len(sensors), -1).T.astype(np.float64) * _SCORE_SCALE
+    scores = scores[~np.isnan(scores).all(axis=1)]
+    seen = (~np.isnan(scores)).astype(np.float64)
+    together = seen.T @ seen
+    refuse_unsupported(together, len(scores), sensors)
+    covariance = estimate_covariance(scores)
+    between = covariance.matrix / _SCORE_SCALE**2
+
+    # A reading fixes its score only to within an interval, which no other sensor can explain.
+    # Without that, a stuck or duplicated sensor would seem to need less than nothing.
+    within = trial.trace.score_variances.sum(axis=(1, 2), dtype=np.float64) / together.diagonal()
+    least = np.maximum(4.0**-trial.code_bits, _LEAST_VARIANCE)
+    within = np.maximum(within, between.diagonal() * least / np.maximum(1 - least, 1e-6))
+    spreads = np.sqrt(between.diagonal() + within + _LEAST_VARIANCE)
+    correlations = between / np.outer(spreads, spreads)
+    np.fill_diagonal(correlations, 1)
+
+    memory = memory_of(scores)
+    warnings = (
+        *doubts(scores, covariance, together, memory, sensors),
+        *stuck_and_duplicated(symbols, covariance.matrix, sensors),
+        *_splitting(trial, framings),
+    )
+    return Estimate(
+        GaussianSource(correlations * np.outer(2**trial.alone, 2**trial.alone), [1] * len(sensors)),
+        CovarianceNoise(len(scores), together, memory),
+        warnings,
+        Fit(sensors, tuple(steps.tolist()), trial, correlations),
+    )
+
+
+def _splitting(trial: Trial, framings: Sequence[Framing]) -> Iterator[str]:
+    if (share := trial.split_bits.sum() / trial.alone.sum()) > _NOTICEABLE_SPLITTING:
+        yield (
+            f"a message can have only {min(framing.message_size for framing in framings):,} bytes, "
+            f"so blocks are cut up, which adds {share:.0%} to the bytes sent. Raise `header_ram`, "
+            "or lower `block`."
+        )
