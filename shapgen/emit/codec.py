@@ -23,6 +23,9 @@ _HEADER_C = (
     "codec.c",
 )
 _SENSOR_C = ("encoder.h", "encoder.c", "sensor.h", "sensor.c", "models.h")
+_SHARED_MODULES = ("common", "protocol", "forecast", "predictor", "writer")
+_HEADER_MODULES = ("cluster", "codec", "reader", "decoder")
+_SENSOR_MODULES = ("encoder", "outbox", "sensor", "models")
 
 
 class CodecPart:
@@ -33,6 +36,8 @@ class CodecPart:
     sources = (
         *(f"c/{name}" for name in (*_SHARED_C, *_HEADER_C)),
         *(f"sensor/c/{name}" for name in (*_SHARED_C, *_SENSOR_C)),
+        *(f"micropython/{name}.py" for name in (*_SHARED_MODULES, *_HEADER_MODULES)),
+        *(f"sensor/micropython/{name}.py" for name in (*_SHARED_MODULES, *_SENSOR_MODULES)),
     )
 
     def applies_to(self, cluster: ClusterPlan) -> bool:
