@@ -24,7 +24,10 @@ _HEADER_C = (
 )
 _SENSOR_C = ("encoder.h", "encoder.c", "sensor.h", "sensor.c", "models.h")
 _SHARED_MODULES = ("common", "protocol", "forecast", "predictor", "writer")
-_HEADER_MODULES = ("cluster", "codec", "reader", "decoder")
+_HEADER_MODULES = (
+    *("cluster", "codec", "reader", "decoder", "link", "matrix", "packer", "withheld", "peer"),
+    *("talk", "rows", "guesser", "search", "shares", "events", "jobs", "header"),
+)
 _SENSOR_MODULES = ("encoder", "outbox", "sensor", "models")
 
 
