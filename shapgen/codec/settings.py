@@ -25,13 +25,15 @@ class SearchRules:
 
     threshold_step: int = 3
     """Bits."""
-    most_penalty: int = 5
+    most_penalty: int = 8
     """The bits that one sample can take off a path's score."""
     most_steps: int = 16_000
     """Without a better score, before the search stalls."""
     most_checks: int = 255
     repair_bytes: int = 3
-    most_strikes: int = 2
+    repair_parts: int = 12
+    """A first repair is about one of so many parts of what was withheld."""
+    most_strikes: int = 5
     """Stalls in one place, before all the withheld bits are asked for."""
     least_bytes: int = 7
     """A sensor that could save fewer on a block withholds nothing."""

@@ -161,7 +161,7 @@ class _Links:
             own_bits=rows(trace.bits[sensor]),
             spread=np.sqrt(variance),
             shared=1 - variance,
-            information=np.log2(variance[:, 0]) / np.float32(-2),
+            information=np.log2(variance[:, 0] ** -0.5, dtype=np.float32),
             sensors=sensor.repeat(blocks),
         )
 

@@ -46,7 +46,7 @@ def choose_withholding(chain: Chain, alone: Doubles, settings: CodecSettings) ->
         return Withholding()
 
     stalls = _stalls(chain, (withheld / np.maximum(sizes, 1)).astype(np.float32))
-    repairs = np.minimum(stalls * (SEARCH.repair_bytes + overhead // 4 + granule), withheld)
+    repairs = np.minimum(stalls * (withheld // SEARCH.repair_parts + overhead // 4 + 2 * granule), withheld)
     saved = (withheld > 0) * (withheld - repairs - _TRAILER - _LONGER_DONE)
     saved -= (withheld > 0) * stalls * (_NEED + _REPAIR_HEAD)
     piece = settings.payload - wire.FRAGMENT_HEAD

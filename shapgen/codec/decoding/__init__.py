@@ -1,0 +1,1 @@
+"""From captured packets back to readings, on a server."""

@@ -1,0 +1,116 @@
+"""Putting one sender's packets together into messages."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from shapgen.codec import wire
+from shapgen.codec.decoding.reader import MalformedError
+from shapgen.codec.decoding.withheld import Withheld
+
+_RECENT = 8  # messages, after which a tag or a block's lowest bits may mean another
+_CONTROL_SIZES = {wire.JOIN: 3, wire.POLL: 4}
+
+
+class Packet(NamedTuple):
+    """`sender` is `None` for the header. `line` is where to find the packet again."""
+
+    sender: str | None
+    data: bytes
+    lost: bool = False
+    line: int = 0
+
+
+class Refusal(NamedTuple):
+    """A packet, or the last of a message, that gave no readings."""
+
+    line: int
+    sender: str | None
+    reason: str
+
+
+@dataclass
+class Message:
+    line: int
+    data: bytes
+    withheld: Withheld | None = None
+
+
+@dataclass
+class _Pieces:
+    age: int
+    pieces: dict[int, bytes] = field(default_factory=dict)
+    count: int | None = None
+
+
+class Assembly:
+    """A sender's messages, each once, in the order in which they became whole."""
+
+    def __init__(self, sender: str | None, packets: Iterable[Packet], block_length: int) -> None:
+        self.messages: list[Message] = []
+        self.refusals: list[Refusal] = []
+        self.has_joined = False
+        self._sender, self._block_length = sender, block_length
+        self._by_tag: dict[int, _Pieces] = {}
+        self._seen: set[bytes] = set()
+        self._used: set[bytes] = set()  # the packets of whole messages
+        last = None
+        for packet in packets:
+            if packet.data[:1] < bytes([wire.JOIN]):
+                last = packet
+            if not packet.lost:
+                try:
+                    self._take(packet)
+                except MalformedError:
+                    self.refusals.append(Refusal(packet.line, sender, "it is no packet of a codec"))
+        # Anywhere else, a message that is not whole shows as a hole between two that are.
+        if last and last.data and last.data not in self._used:
+            self.refusals.append(Refusal(last.line, sender, "its message did not all arrive"))
+
+    def _take(self, packet: Packet) -> None:
+        data = packet.data
+        if len(data) < 3:
+            raise MalformedError
+        if data[0] >= wire.REPAIR:
+            self._repair(data)
+        elif data[0] >= wire.JOIN:
+            if len(data) != _CONTROL_SIZES.get(data[0]):
+                raise MalformedError
+            self.has_joined = True
+        elif data[0] >= wire.FRAGMENT:
+            self._gather(packet)
+        else:
+            self._used.add(data)
+            self._add(Message(packet.line, data))
+
+    def _gather(self, packet: Packet) -> None:
+        data, now = packet.data, len(self.messages)
+        tag, index = data[0] & wire.TAG, data[1]
+        entry = self._by_tag.get(tag)
+        if entry is None or now - entry.age > _RECENT or entry.pieces.get(index, data) != data:
+            entry = self._by_tag[tag] = _Pieces(now)
+        entry.pieces[index] = data
+        if data[0] & wire.LAST_FRAGMENT:
+            entry.count = index + 1
+        if entry.count and all(one in entry.pieces for one in range(entry.count)):
+            pieces = [entry.pieces[one] for one in range(entry.count)]
+            self._used.update(pieces)
+            whole = b"".join(piece[wire.FRAGMENT_HEAD :] for piece in pieces)
+            self._add(Message(packet.line, whole))
+
+    def _add(self, message: Message) -> None:
+        if message.data in self._seen:
+            return
+        self._seen.add(message.data)
+        if message.data[0] & wire.KIND == wire.WITHHELD:
+            message.withheld = Withheld(message.data, self._block_length)
+        elif message.data[0] & wire.KIND != wire.PLAIN:
+            raise MalformedError
+        self.messages.append(message)
+
+    def _repair(self, data: bytes) -> None:
+        """One whose message is not in the capture is no fault by itself."""
+        for message in reversed(self.messages[-_RECENT:]):
+            if message.withheld and (message.data[0] ^ data[0]) & wire.TAG == 0:
+                message.withheld.repair(data[1], data[2:])
+                return

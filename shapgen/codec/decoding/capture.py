@@ -1,0 +1,137 @@
+"""Decoding a capture: the packets between sensors and their header, or from there to the sink."""
+
+import bisect
+import functools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from shapgen.codec import wire
+from shapgen.codec.codec import Codec
+from shapgen.codec.decoding.assembly import Assembly, Message, Packet, Refusal
+from shapgen.codec.decoding.messages import Contents, read_forwarded, read_message
+from shapgen.codec.decoding.placing import believed
+from shapgen.codec.decoding.reader import MalformedError
+from shapgen.codec.decoding.search import Block, recover_block
+from shapgen.codec.decoding.table import Decoded, Placed, tabulate
+from shapgen.codec.decoding.withheld import Withheld
+from shapgen.workers import Workers
+
+__all__ = ["Decoded", "Packet", "decode_packets"]
+
+_SECONDS_A_BYTE = 2e-5
+_SECONDS_A_WITHHELD_BYTE = 2e-4
+_UNREADABLE = "it is cut or damaged, or was made with another model"
+
+
+class _Sent(NamedTuple):
+    sensor: int | None
+    """`None` for a message to the sink."""
+    message: Message
+    keeps_time: bool
+
+
+def decode_packets(
+    codec: Codec, packets: Iterable[Packet], start: int = 0, workers: Workers | None = None
+) -> Decoded:
+    """Give the samples from `start` on. If only the header speaks, it is speaking to the sink."""
+    workers = workers or Workers()
+    sent, refusals = _assembled(codec, packets)
+
+    def sender(one: _Sent) -> str | None:
+        return None if one.sensor is None else codec.sensors[one.sensor].name
+
+    def placed(one: _Sent, contents: Contents) -> Placed:
+        return Placed(one.message.line, sender(one), contents, one.keeps_time)
+
+    whole = [one for one in sent if not _lacks_bits(one.message)]
+    tasks = [(one.sensor, _whole_bytes(one.message)) for one in whole]
+    seconds = _SECONDS_A_BYTE * sum(len(data) for _, data in tasks)
+    read = workers.map("Decoding", functools.partial(_read, codec), tasks, seconds)
+    claims = [(one, contents) for one, contents in zip(whole, read, strict=True) if contents]
+    verdicts = believed(
+        [(one.sensor, contents.block) for one, contents in claims], start // codec.framing.block
+    )
+    real = [claim for claim, is_real in zip(claims, verdicts, strict=True) if is_real]
+    real += _searched(codec, [one for one in sent if _lacks_bits(one.message)], real, workers)
+
+    decoded = {id(one.message) for one, _ in real}
+    for one in sent:
+        if id(one.message) not in decoded:
+            reason = _UNREADABLE
+            if _lacks_bits(one.message):
+                reason = f"its repairs or other sensors' messages are missing, or {reason}"
+            refusals.append(Refusal(one.message.line, sender(one), reason))
+    messages = sorted((placed(*claim) for claim in real), key=lambda message: message.line)
+    return tabulate(codec, messages, refusals, start)
+
+
+def _assembled(codec: Codec, packets: Iterable[Packet]) -> tuple[list[_Sent], list[Refusal]]:
+    by_sender: dict[str | None, list[Packet]] = {}
+    for number, packet in enumerate(packets, 1):
+        numbered = packet._replace(line=packet.line or number)
+        by_sender.setdefault(packet.sender, []).append(numbered)
+    if len(by_sender) > 1:
+        by_sender.pop(None, None)  # what the header says to its sensors holds no reading
+    indexes = {sensor.name: index for index, sensor in enumerate(codec.sensors)}
+    sent, refusals = [], []
+    for name, own in by_sender.items():
+        if name is not None and name not in indexes:
+            refusals += [Refusal(one.line, name, "the cluster has no such sensor") for one in own]
+            continue
+        assembly = Assembly(name, own, codec.framing.block)
+        sensor, keeps_time = (None, True) if name is None else (indexes[name], assembly.has_joined)
+        sent += [_Sent(sensor, message, keeps_time) for message in assembly.messages]
+        refusals += assembly.refusals
+    return sorted(sent, key=lambda one: one.message.line), refusals
+
+
+def _lacks_bits(message: Message) -> bool:
+    return message.withheld is not None and any(message.withheld.unknown)
+
+
+def _whole_bytes(message: Message) -> bytes:
+    return message.withheld.message if message.withheld else message.data
+
+
+def _read(codec: Codec, task: tuple[int | None, bytes]) -> Contents | None:
+    sensor, data = task
+    try:
+        return read_forwarded(codec, data) if sensor is None else read_message(codec, sensor, data)
+    except MalformedError:
+        return None
+
+
+def _searched(
+    codec: Codec, lacking: Sequence[_Sent], real: Sequence[tuple[_Sent, Contents]], workers: Workers
+) -> list[tuple[_Sent, Contents]]:
+    """Each withheld message is taken for the block of the nearest helper with its lowest bits."""
+    plain: dict[tuple[int, int], dict[int, bytes]] = {}
+    sightings: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    for (sensor, message, _), contents in real if lacking else ():
+        if sensor is not None and contents.offset == 0:
+            group = codec.places[sensor][0]
+            plain.setdefault((group, contents.block), {})[sensor] = _whole_bytes(message)
+            key = group, contents.block & wire.LOW_BLOCK
+            sightings.setdefault(key, []).append((message.line, contents.block))
+
+    waiting: dict[tuple[int, int], dict[int, _Sent]] = {}
+    for one in lacking:
+        if one.sensor is not None:
+            group, line = codec.places[one.sensor][0], one.message.line
+            seen = sightings.get((group, one.message.data[0] & wire.LOW_BLOCK), [])
+            after = bisect.bisect(seen, (line, 0))
+            if near := seen[max(0, after - 1) : after + 1]:
+                _, block = min(near, key=lambda sighting: abs(sighting[0] - line))
+                waiting.setdefault((group, block), {}).setdefault(one.sensor, one)
+
+    def withheld(own: dict[int, _Sent]) -> dict[int, Withheld]:
+        return {sensor: bits for sensor, one in own.items() if (bits := one.message.withheld)}
+
+    blocks = [Block(*key, plain[key], withheld(own)) for key, own in waiting.items()]
+    seconds = _SECONDS_A_WITHHELD_BYTE * sum(len(one.message.data) for one in lacking)
+    found = workers.map("Searching", functools.partial(recover_block, codec), blocks, seconds)
+    return [
+        (own[sensor], contents)
+        for own, recovered in zip(waiting.values(), found, strict=True)
+        for sensor, contents in recovered.items()
+    ]

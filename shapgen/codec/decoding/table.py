@@ -1,0 +1,120 @@
+"""Decoded messages as a table of samples, with all that is missing from it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapgen.codec.codec import Codec
+from shapgen.codec.decoding.assembly import Refusal
+from shapgen.codec.decoding.messages import Contents
+from shapgen.codec.decoding.placing import blocks_after
+from shapgen.codec.model import GAP
+from shapgen.errors import InputError
+
+NOT_DECODED = GAP + 3
+_MOST_CELLS = 200_000_000
+
+
+class Missing(NamedTuple):
+    """Samples of one sensor that were not decoded."""
+
+    sensor: str
+    first: int
+    samples: int
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """The result of `decode`, which is true only if nothing is missing and nothing was refused."""
+
+    sensors: tuple[str, ...]
+    steps: tuple[float, ...]
+    start: int
+    """The number of the first row's sample."""
+    cells: NDArray[np.int32] = field(repr=False)
+    """A symbol, `GAP` or `NOT_DECODED`, by sample and sensor."""
+    refused: tuple[Refusal, ...]
+
+    @property
+    def symbols(self) -> NDArray[np.float64]:
+        """A row for each sample and a column for each sensor, with NaN where there is none."""
+        return np.where(self.cells > NOT_DECODED, self.cells, np.nan)
+
+    @property
+    def readings(self) -> NDArray[np.float64]:
+        """The symbols, each times its sensor's step."""
+        return self.symbols * self.steps
+
+    @property
+    def missing(self) -> tuple[Missing, ...]:
+        return tuple(self._missing())
+
+    def _missing(self) -> Iterator[Missing]:
+        for sensor, column in zip(self.sensors, self.cells.T, strict=True):
+            edges = np.flatnonzero(np.diff(column == NOT_DECODED, prepend=False, append=False))
+            for first, end in edges.reshape(-1, 2).tolist():
+                yield Missing(sensor, self.start + first, end - first)
+
+    @property
+    def ok(self) -> bool:
+        return not self.refused and not (self.cells == NOT_DECODED).any()
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+class Placed(NamedTuple):
+    """A message that is believed."""
+
+    line: int
+    sender: str | None
+    contents: Contents
+    keeps_time: bool
+    """Whether its sender has the header's clock. One that has not starts again at a reboot."""
+
+
+def tabulate(
+    codec: Codec, messages: Sequence[Placed], refusals: Sequence[Refusal], start: int
+) -> Decoded:
+    """The messages must be in the capture's order."""
+    length = codec.framing.block
+
+    def first_row(contents: Contents) -> int:
+        return (
+            blocks_after(contents.block, start // length) * length
+            + contents.offset
+            - start % length
+        )
+
+    firsts = [first_row(message.contents) for message in messages]
+    ends = (
+        first + len(symbols)
+        for first, message in zip(firsts, messages, strict=True)
+        for symbols in message.contents.symbols.values()
+    )
+    rows = max(0, *ends, 0)
+    if rows * len(codec.sensors) > _MOST_CELLS:
+        raise InputError(
+            f"its samples run from {start + min(firsts):,} to {start + rows - 1:,}, which makes "
+            f"over {_MOST_CELLS:,} cells. Give the first sample to show with --start, or split it."
+        )
+    cells = np.full((rows, len(codec.sensors)), NOT_DECODED, dtype=np.int32, order="F")
+    refused, restarts = list(refusals), dict[str | None, int]()
+    for first, (line, sender, contents, keeps_time) in zip(firsts, messages, strict=True):
+        if sender in restarts:
+            reason = f"the sensor's count of blocks began again at line {restarts[sender]:,}"
+            refused.append(Refusal(line, sender, f"{reason}; decode the rest by itself"))
+            continue
+        for sensor, symbols in contents.symbols.items():
+            given = np.asarray(symbols, dtype=np.int32)[max(0, -first) :]
+            column = cells[max(0, first) :, sensor][: len(given)]
+            if ((column != NOT_DECODED) & (column != given)).any():
+                refused.append(Refusal(line, sender, "an earlier message has these samples"))
+                restarts |= {} if keeps_time else {sender: line}
+            else:
+                column[:] = given
+    names, steps = zip(*((sensor.name, sensor.step) for sensor in codec.sensors), strict=True)
+    return Decoded(names, steps, start, cells, tuple(sorted(refused, key=lambda one: one.line)))
