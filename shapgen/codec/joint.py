@@ -79,14 +79,21 @@ class Link:
     def _size(self, own: Forecast, residual: Residual) -> int:
         return residual.size or 8 * (own.scale * self.spread >> 8)
 
-    def forecast(self, own: Forecast, hint: Hint, residual: Residual) -> Forecast:
-        """For a reading after the first, where the helpers explain something."""
+    def forecast(
+        self, own: Forecast, hint: Hint, residual: Residual, is_narrow: bool = False
+    ) -> Forecast:
+        """For a reading after the first, where the helpers explain something.
+
+        A search's are narrow, so that a wrong path cannot save itself by a wide scale.
+        """
         leaning, shared = self.sensor.leaning, self.shared
         # The more the helpers explain, the more the forecast goes by what they have lately left.
         scale = own.scale * self.spread >> 8
         recent = (self._size(own, residual) >> 3) * leaning.gain >> 7
         scale += (recent - scale) * (leaning.mix * shared >> 8) >> 8
         scale += (own.scale * hint.doubt >> 8) + (abs(hint.shift) * self.spread >> 11)
+        if is_narrow:
+            scale = min(scale, own.scale * (256 + self.spread + hint.doubt) >> 9)
         lagged = residual.last * ((leaning.lag - 128) * shared >> 8) >> 7
         forecast = Forecast(own.mean + hint.shift + lagged, scale, own.repeat, own.coarseness)
         if abs(hint.shift) > forecast.scale:  # the helpers moved, so it hardly stood still

@@ -23,17 +23,16 @@ class CodecSettings(Section):
 class SearchRules:
     """The header's rules, which the planner and a server must know. No format depends on them."""
 
-    threshold_step: int = 3
+    threshold_step: int = 2
     """Bits."""
     most_penalty: int = 8
     """The bits that one sample can take off a path's score."""
     most_steps: int = 16_000
     """Without a better score, before the search stalls."""
     most_checks: int = 255
-    repair_bytes: int = 3
-    repair_parts: int = 12
-    """A first repair is about one of so many parts of what was withheld."""
-    most_strikes: int = 5
+    repair_parts: int = 6
+    """A first repair is about one of so many parts of half of what was withheld."""
+    most_strikes: int = 8
     """Stalls in one place, before all the withheld bits are asked for."""
     least_bytes: int = 7
     """A sensor that could save fewer on a block withholds nothing."""

@@ -138,7 +138,7 @@ class _Search:
             else:
                 own = forecast = predictor.forecast()
                 if predictor.has_reading and link.shared:
-                    forecast = link.forecast(own, hints[depth], residual)
+                    forecast = link.forecast(own, hints[depth], residual, is_narrow=True)
                 parent = predictor, own, forecast, residual, history, depth
                 for branch, symbol, chance in _branches(reader, predictor, own):
                     steps -= 1

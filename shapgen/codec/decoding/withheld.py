@@ -11,7 +11,7 @@ class Withheld:
 
     def __init__(self, sent: bytes, block_length: int) -> None:
         """Raises `MalformedError`."""
-        if len(sent) < 2 * wire.WHOLE_BYTES + 2 or not sent[-1]:
+        if len(sent) < 2 * wire.WHOLE_BYTES + 2 or not sent[-1] or sent[-1] % 2:
             raise MalformedError
         self.more_check = sent[-2]
         self._granule_bits = 8 << wire.granule_shift(block_length)
@@ -20,7 +20,8 @@ class Withheld:
         self.share = amount / span
         in_span = np.diff(np.arange(8 * span + 1) * amount // span) > 0
         self._unknown = np.pad(in_span, 8 * wire.WHOLE_BYTES)
-        self._places = np.flatnonzero(self._unknown)
+        # Every other withheld bit comes first, and then those between them.
+        self._places = np.flatnonzero(self._unknown).reshape(-1, 2).T.ravel()
         self._bits = np.zeros(len(self._unknown), dtype=np.uint8)
         self._bits[~self._unknown] = np.unpackbits(np.frombuffer(sent[:-2], dtype=np.uint8))
 

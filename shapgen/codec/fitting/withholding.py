@@ -40,13 +40,16 @@ def choose_withholding(chain: Chain, alone: Doubles, settings: CodecSettings) ->
 
     sizes = chain.own_bits.sum(axis=1) / 8
     granule = 1 << wire.granule_shift(block)
-    withheld = np.minimum(np.floor(shares * sizes / granule), 255) * granule
+    withheld = np.minimum(np.floor(shares * sizes / granule), 254) * granule
     withheld *= withheld >= 4
     if not withheld.any():
         return Withholding()
 
     stalls = _stalls(chain, (withheld / np.maximum(sizes, 1)).astype(np.float32))
-    repairs = np.minimum(stalls * (withheld // SEARCH.repair_parts + overhead // 4 + 2 * granule), withheld)
+    repairs = np.minimum(
+        stalls * (2 * granule + 1.5 * (withheld / 2 / SEARCH.repair_parts + overhead // 4)),
+        withheld,
+    )
     saved = (withheld > 0) * (withheld - repairs - _TRAILER - _LONGER_DONE)
     saved -= (withheld > 0) * stalls * (_NEED + _REPAIR_HEAD)
     piece = settings.payload - wire.FRAGMENT_HEAD
