@@ -192,7 +192,7 @@ class Network:
         self.exchange()
 
     def is_settled(self) -> bool:
-        for node in self.nodes:  # noqa: SIM110 (a generator would allocate)
+        for node in self.nodes:  # A generator would allocate.
             if node.link and (node.link.queued or not node.link.joined):
                 return False
         return True

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from shapgen.codec import wire
 from shapgen.codec.codec import Codec
 from shapgen.codec.fitting.design import Design
 from shapgen.codec.image import CODEC_FILE, FORMAT, CodecImage, encode_codec
@@ -28,6 +29,7 @@ _HEADER_MODULES = (
     *("cluster", "codec", "reader", "decoder", "link", "matrix", "packer", "withheld", "peer"),
     *("talk", "rows", "guesser", "search", "shares", "events", "jobs", "header"),
 )
+_PUBLIC_MODULES = ("cluster", "codec", "decoder", "header", "packer")
 _SENSOR_MODULES = ("encoder", "outbox", "sensor", "models")
 
 
@@ -73,6 +75,8 @@ def _variables(design: Design, image: CodecImage) -> dict[str, object]:
         "hash_multiplier": HASH_MULTIPLIER,
         "tails": TAILS,
         "search": SEARCH,
+        "codec_modules": _PUBLIC_MODULES,
+        "header_imports": ("records", "table", *_SHARED_MODULES, *_HEADER_MODULES[:-1]),
     }
 
 
@@ -80,7 +84,9 @@ def _capacities(design: Design) -> list[tuple[str, int, str]]:
     """Each size's name, value and meaning."""
     sizes, framing = design.sizes, design.codec.framing
     depth = sizes.search_depth if design.withholds else 1
-    forward = min(sizes.work_size, 64 + sizes.group_size * framing.message_size)
+    # Only samples of over three bytes would gain from more, and a MicroPython heap would lose.
+    each = min(framing.message_size, 3 * framing.block + wire.LEAST_BUFFER)
+    forward = min(sizes.work_size, 64 + sizes.group_size * each)
     return [
         ("MOST_SENSORS", len(design.codec.sensors), "In the cluster."),
         ("MOST_IN_GROUP", sizes.group_size, "Sensors that are coded together; 16 at most."),
