@@ -1,9 +1,10 @@
 # Generates a header's rate table as part of a CMake build, again whenever its inputs change.
 #
 #     shapgen_add_library(<target> TOPOLOGY <file> [CLUSTER <name>] [PREFIX <prefix>]
-#                         [TEMPLATES <folder>])
+#                         [TEMPLATES <folder>] [CODEC])
 #
 # CLUSTER is "main" and PREFIX "shapgen" unless given; both must agree with the topology.
+# CODEC adds the header's codec to the library; the topology must then have a [codec].
 # Set SHAPGEN_EXECUTABLE if shapgen is not on the path.
 include_guard(GLOBAL)
 if(CMAKE_VERSION VERSION_LESS 3.21)
@@ -14,9 +15,10 @@ cmake_policy(VERSION 3.21...3.31)
 find_program(SHAPGEN_EXECUTABLE shapgen REQUIRED)
 
 function(shapgen_add_library target)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "TOPOLOGY;CLUSTER;PREFIX;TEMPLATES" "")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "CODEC" "TOPOLOGY;CLUSTER;PREFIX;TEMPLATES" "")
   if(NOT DEFINED arg_TOPOLOGY OR DEFINED arg_UNPARSED_ARGUMENTS)
-    message(FATAL_ERROR "shapgen_add_library takes TOPOLOGY, and perhaps CLUSTER, PREFIX, TEMPLATES.")
+    message(FATAL_ERROR
+      "shapgen_add_library takes TOPOLOGY, and perhaps CLUSTER, PREFIX, TEMPLATES, CODEC.")
   endif()
   if(NOT DEFINED arg_CLUSTER)
     set(arg_CLUSTER main)
@@ -33,10 +35,16 @@ function(shapgen_add_library target)
 
   set(out "${CMAKE_CURRENT_BINARY_DIR}/${target}_shapgen")
   set(stem "${out}/${arg_CLUSTER}/c/${arg_PREFIX}")
+  set(sources rates.c rates.h table.c table.h)
+  if(arg_CODEC)
+    list(APPEND sources
+      cluster.c codec.c cluster.h codec.h common.h decoder.h header.h packer.h private.h protocol.h)
+  endif()
+  list(TRANSFORM sources PREPEND "${stem}_")
   # shapgen leaves unchanged files alone, so only what changed is compiled. plan.json is the stamp.
   add_custom_command(
     OUTPUT "${out}/plan.json"
-    BYPRODUCTS "${stem}_rates.c" "${stem}_rates.h" "${stem}_table.c" "${stem}_table.h"
+    BYPRODUCTS ${sources}
     COMMAND "${SHAPGEN_EXECUTABLE}" build "${arg_TOPOLOGY}" -o "${out}" --depfile "${out}.d" ${templates}
     COMMAND "${CMAKE_COMMAND}" -E touch "${out}/plan.json"
     DEPENDS "${arg_TOPOLOGY}" "${SHAPGEN_EXECUTABLE}"
@@ -45,7 +53,7 @@ function(shapgen_add_library target)
     VERBATIM)
   add_custom_target(${target}_plan DEPENDS "${out}/plan.json")
 
-  add_library(${target} STATIC "${stem}_rates.c" "${stem}_table.c")
+  add_library(${target} STATIC ${sources})
   add_dependencies(${target} ${target}_plan)
   target_include_directories(${target} PUBLIC "${out}/${arg_CLUSTER}/c")
   target_compile_features(${target} PRIVATE c_std_99)

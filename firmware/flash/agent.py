@@ -15,6 +15,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    Ids = tuple[int, int | None]
+
 # Each visit sets this to all the modules that a header can have, less the prefix. So an update also
 # removes those that this one no longer has.
 MODULES: "tuple[str, ...]" = ()
@@ -65,18 +67,30 @@ def forget(prefix: str) -> None:
     for name in list(sys.modules):
         if name.split(".")[0] in [prefix + "_" + module for module in MODULES]:
             del sys.modules[name]
+    for folder in list(sys.path):
+        if folder.split("/")[-1] == prefix + "_rates":  # A shield put it there.
+            sys.path.remove(folder)
     gc.collect()
 
 
-def identify(prefix: str) -> "tuple[str, int, dict[str, str | None]] | str | None":
-    """The cluster, id and files of the table that the board loads, or why it does not load."""
+def loaded_ids(prefix: str) -> "Ids":
+    """Those of the table, and of the codec if there is one."""
+    rates = __import__(prefix + "_rates")
+    if not hasattr(rates, "CODEC_ID"):
+        return rates.TABLE_ID, None
+    image = __import__(prefix + "_cluster").IMAGE
+    return rates.TABLE_ID, __import__(prefix + "_codec").Codec(image).id
+
+
+def identify(prefix: str) -> "tuple[str, Ids, dict[str, str | None]] | str | None":
+    """The cluster, ids and files of the table that the board loads, or why it does not load."""
     forget(prefix)
     try:
         module = __import__(prefix + "_rates")
         path = getattr(module, "__file__", "")
         folder = path[: path.rfind("/") + 1]
         names = [name for name in table_files(prefix) if exists(folder + name)]
-        return module.CLUSTER, module.TABLE_ID, {name: digest(folder + name) for name in names}
+        return module.CLUSTER, loaded_ids(prefix), {name: digest(folder + name) for name in names}
     except Exception as error:
         absent = isinstance(error, ImportError) and prefix + "_rates" in str(error)
         return None if absent else repr(error)
@@ -110,10 +124,10 @@ def try_rates(prefix: str, folder: str, live_sets: "list[bytes]") -> None:
     sys.path.insert(0, folder)
     try:
         module = __import__(prefix + "_rates")
+        reply(loaded_ids(prefix))
     finally:
-        sys.path.pop(0)
+        sys.path.remove(folder)
     rates = [0] * module.TABLE.sensor_count
-    reply(module.TABLE_ID)
     for live in live_sets:
         reply((module.assign(live, rates), rates))
     del module

@@ -4,11 +4,9 @@ import sys
 
 
 def _load() -> None:
+    # The folder stays first on the path, for the modules that are loaded only when they are used.
     sys.path.insert(0, __file__.rsplit("/", 1)[0])
-    try:
-        module = __import__(__name__ + "." + __name__, None, None, ("assign",))
-    finally:
-        sys.path.pop(0)
+    module = __import__(__name__ + "." + __name__, None, None, ("assign",))
     for name in dir(module):
         if not name.startswith("_") or name == "__getattr__":
             globals()[name] = getattr(module, name)

@@ -1,16 +1,26 @@
-"""A table image with its address, in the formats that programmers and bootloaders take."""
+"""A header's images with their address, in the formats that programmers and bootloaders take."""
 
 import io
 import struct
+from collections.abc import Sequence
 
 from intelhex import IntelHex
 
 from shapgen.errors import InputError
 
+HEX_FILE, _UF2_FILE, JOINED_FILE = FLASH_FILES = ("table.hex", "table.uf2", "flash.bin")
+
 _UF2_BLOCK = struct.Struct("<8I476sI")
 _UF2_PAYLOAD = 256
 _UF2_START, _UF2_END = (0x0A324655, 0x9E5D5157), 0x0AB16F30
 _UF2_HAS_FAMILY = 0x2000
+
+
+def flash_files(images: Sequence[bytes], address: int, family: int | None) -> dict[str, bytes]:
+    """Each image starts where the one before it ends, which that one's length field tells."""
+    joined = b"".join(images)
+    files = {HEX_FILE: intel_hex(joined, address), _UF2_FILE: uf2(joined, address, family)}
+    return files | ({JOINED_FILE: joined} if len(images) > 1 else {})
 
 
 def intel_hex(image: bytes, address: int) -> bytes:

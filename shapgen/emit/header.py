@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from shapgen.emit.context import header_variables, list_variables
+from shapgen.emit.flash_formats import flash_files
 from shapgen.emit.mpy import compile_modules
 from shapgen.emit.part import Part
 from shapgen.emit.parts import parts_of
@@ -35,13 +36,16 @@ def emit_header(cluster: ClusterPlan, templates: Templates) -> HeaderFiles:
     }
 
     # The order of the files is part of their id, which tells whether a board must be flashed.
-    files = {name: image for content in contents for name, image in content.images.items()}
+    images = {name: image for content in contents for name, image in content.images.items()}
+    files = dict(images)
     for code in code_by_device(parts).values():
         variables = shared | list_variables(cluster, code, _titles(parts, code.device))
         files |= _device_files(cluster, code, sources, templates, variables)
+    if (address := cluster.device.table_address) is not None:
+        with located(cluster.place):
+            files |= flash_files(list(images.values()), address, cluster.device.uf2_family)
     whole = entry(cluster)
     for content in contents:
-        files |= content.flash_files
         whole |= content.entry
     return HeaderFiles(files, whole)
 

@@ -1,7 +1,7 @@
 """What a part of a header's folder must say of itself."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 from shapgen.planning.document import Entry
@@ -13,12 +13,11 @@ class Content:
     """What a part makes of one header's plan."""
 
     images: Mapping[str, bytes]
+    """A programmer writes those of all the parts, one after another."""
     variables: Mapping[str, object]
     """For the templates. Its own see these before those of any other part."""
     entry: Entry
     """What it adds to the header's entry in `plan.json`."""
-    flash_files: Mapping[str, bytes] = field(default_factory=dict)
-    """The images again, in the formats of programmers."""
 
 
 class Part(Protocol):

@@ -1,9 +1,8 @@
 """The part that every header has: its rate table, and the code that reads it."""
 
-from shapgen.emit.flash_formats import intel_hex, uf2
+from shapgen.emit.flash_formats import FLASH_FILES
 from shapgen.emit.listing import sections
 from shapgen.emit.part import Content
-from shapgen.errors import located
 from shapgen.images import CRC_SIZE
 from shapgen.planning.document import Entry
 from shapgen.planning.plan import ClusterPlan
@@ -11,15 +10,13 @@ from shapgen.tables.image import FORMAT, HEADER_SIZE
 from shapgen.tables.table import Table, make_table
 
 IMAGE_FILE = "table.bin"
-HEX_FILE = "table.hex"
-_UF2_FILE = "table.uf2"
 
 
 class RateTable:
     """A `Part`."""
 
     title = "rate table"
-    data_files = (IMAGE_FILE, HEX_FILE, _UF2_FILE)
+    data_files = (IMAGE_FILE, *FLASH_FILES)
     sources = (
         *(f"c/{name}" for name in ("rates.h", "rates.c", "table.h", "table.c", "file.h")),
         *(f"micropython/{name}.py" for name in ("records", "table", "image", "rates")),
@@ -30,22 +27,8 @@ class RateTable:
 
     def make(self, cluster: ClusterPlan) -> Content:
         table = make_table(cluster)
-        return Content(
-            {IMAGE_FILE: table.image},
-            _variables(table),
-            {"table": _table_entry(cluster, table)},
-            _flash_files(cluster, table.image),
-        )
-
-
-def _flash_files(cluster: ClusterPlan, image: bytes) -> dict[str, bytes]:
-    if (address := cluster.device.table_address) is None:
-        return {}
-    with located(cluster.place):
-        return {
-            HEX_FILE: intel_hex(image, address),
-            _UF2_FILE: uf2(image, address, cluster.device.uf2_family),
-        }
+        entry = {"table": _table_entry(cluster, table)}
+        return Content({IMAGE_FILE: table.image}, _variables(table), entry)
 
 
 def _variables(table: Table) -> dict[str, object]:

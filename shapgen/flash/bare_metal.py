@@ -1,8 +1,9 @@
-"""Handing a table to a programmer, which writes it at `table_address`."""
+"""Handing a header's images to a programmer, which writes them at `table_address`."""
 
 import shlex
 
-from shapgen.emit.rate_table import HEX_FILE, IMAGE_FILE
+from shapgen.emit.flash_formats import HEX_FILE, JOINED_FILE
+from shapgen.emit.rate_table import IMAGE_FILE
 from shapgen.flash.board import Board, Visit
 from shapgen.flash.tools import BoardError, find_tool, last_words, run_tool
 
@@ -18,7 +19,8 @@ def programmer_arguments(board: Board) -> list[str]:
         return ["load", *options, "--format=hex", str(folder / HEX_FILE)]
     chip = [f"--chip={board.chip}"] if board.chip else []
     address = hex(board.plan.device.table_address or 0)
-    return [*chip, f"--port={board.port}", "write-flash", address, str(folder / IMAGE_FILE)]
+    file = IMAGE_FILE if board.ids.codec is None else JOINED_FILE
+    return [*chip, f"--port={board.port}", "write-flash", address, str(folder / file)]
 
 
 def flash_bare_metal(board: Board, dry_run: bool) -> Visit:
@@ -29,4 +31,4 @@ def flash_bare_metal(board: Board, dry_run: bool) -> Visit:
     succeeded, output = run_tool([*find_tool(board.programmer), *arguments], _PROGRAMMER_SECONDS)
     if not succeeded:
         raise BoardError(f"{board.programmer} failed: {last_words(output)}.")
-    return Visit(True, f"{board.programmer} wrote table {board.table_id:08x}.")
+    return Visit(True, f"{board.programmer} wrote table {board.ids}.")

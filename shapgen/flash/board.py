@@ -2,8 +2,19 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from shapgen.planning.plan import ClusterPlan
+
+
+class Ids(NamedTuple):
+    """Of a header's table, and of its codec if it has one."""
+
+    table: int
+    codec: int | None
+
+    def __str__(self) -> str:
+        return f"{self.table:08x}" + ("" if self.codec is None else f" with codec {self.codec:08x}")
 
 
 @dataclass(frozen=True)
@@ -12,7 +23,7 @@ class Board:
 
     plan: ClusterPlan
     folder: Path
-    table_id: int
+    ids: Ids
     port: str
     programmer: str
     chip: str | None

@@ -8,12 +8,12 @@ from pathlib import Path
 from shapgen.emit.templates import Templates
 from shapgen.errors import InputError, listed, located, quoted, suggestion
 from shapgen.flash.bare_metal import flash_bare_metal
-from shapgen.flash.board import Board, Visit
+from shapgen.flash.board import Board, Ids, Visit
 from shapgen.flash.micropython import flash_micropython, micropython_status
 from shapgen.flash.tools import BoardError, find_tool
 from shapgen.output.builder import look_ahead
 from shapgen.output.proposal import propose_topology
-from shapgen.planning.document import entries_of
+from shapgen.planning.document import Entry, entries_of
 from shapgen.planning.planner import pose, solve_all
 from shapgen.topology.topology import Header, Topology
 from shapgen.workers import Progress, Workers
@@ -52,7 +52,7 @@ def choose_boards(
         Board(
             plan=plan,
             folder=out / header.name,
-            table_id=int(entries[header.name]["table"]["id"], 16),
+            ids=_ids(entries[header.name]),
             port=header.board.port or "",
             programmer=header.board.programmer,
             chip=header.board.chip,
@@ -82,9 +82,14 @@ def survey_boards(boards: Sequence[Board], progress: Progress) -> Iterator[tuple
     def status(board: Board) -> Visit:
         if board.programmer == "mpremote":
             return micropython_status(board)
-        return Visit(False, f"unknown: shapgen cannot read it; the plan's is {board.table_id:08x}.")
+        return Visit(False, f"unknown: shapgen cannot read it; the plan's is {board.ids}.")
 
     return _visit_all(boards, status, progress)
+
+
+def _ids(entry: Entry) -> Ids:
+    codec = entry.get("codec_image")
+    return Ids(int(entry["table"]["id"], 16), int(codec["id"], 16) if codec else None)
 
 
 def _visit_all(

@@ -12,7 +12,7 @@ from shapgen.emit.paths import HEADER, code_by_device
 from shapgen.emulate.rates.compare import Judge
 from shapgen.emulate.rates.live_sets import spot_checks
 from shapgen.errors import counted, quoted
-from shapgen.flash.board import Board, Visit
+from shapgen.flash.board import Board, Ids, Visit
 from shapgen.flash.remote import SHIELD, Remote, has_digest
 from shapgen.flash.tools import BoardError
 from shapgen.tables.table import choose_layouts
@@ -30,7 +30,7 @@ class _Found:
 def flash_micropython(board: Board, force: bool, dry_run: bool) -> Visit:
     """Bring a board up to date, and check the rates that it then gives."""
     files = _files(board)
-    wanted = f"table {board.table_id:08x}"
+    wanted = f"table {board.ids}"
     with _visiting(board, files) as remote:
         found = _inspect(remote, board, files)
         if found.is_anothers and not force:
@@ -57,7 +57,7 @@ def micropython_status(board: Board) -> Visit:
         found = _inspect(remote, board, files)
     if found.is_current:
         return Visit(True, f"up to date: it has {found.description}.")
-    return Visit(False, f"it has {found.description}; the plan's is {board.table_id:08x}.")
+    return Visit(False, f"it has {found.description}; the plan's is {board.ids}.")
 
 
 @contextlib.contextmanager
@@ -86,15 +86,15 @@ def _inspect(remote: Remote, board: Board, files: Mapping[str, bytes]) -> _Found
         return _Found("no table of this prefix" if state["others"] else "no table", False, False)
     if isinstance(table, str):
         return _Found(f"a table that does not load ({table})", False, False)
-    cluster, table_id, digests = table
+    cluster, ids, digests = table[0], Ids(*table[1]), table[2]
     if cluster != board.plan.name:
-        return _Found(f"table {table_id:08x} of cluster {quoted(cluster)}", False, True)
+        return _Found(f"table {ids} of cluster {quoted(cluster)}", False, True)
     # A table that is frozen into the firmware has no files to compare.
-    same = table_id == board.table_id and (not digests or _same_files(digests, files))
-    description = f"table {table_id:08x}"
+    same = ids == board.ids and (not digests or _same_files(digests, files))
+    description = f"table {ids}"
     if state["interrupted"]:
         description += " and the remains of an interrupted update"
-    elif table_id == board.table_id and not same:
+    elif ids == board.ids and not same:
         description += " with other code"
     return _Found(description, same and not state["interrupted"], False)
 
@@ -144,8 +144,10 @@ class _Checker:
         plan = self._board.plan
         live_sets = [row.tobytes() for row in self._trials.packed()]
         replies = remote.call("try_rates", plan.device.prefix, folder, live_sets)
-        if len(replies) != 1 + self.count or replies[0] != self._board.table_id:
+        if len(replies) != 1 + self.count or replies[0][0] != self._board.ids.table:
             raise BoardError("it does not load the new table. Look for a copy that hides it.")
+        if replies[0][1] != self._board.ids.codec:
+            raise BoardError("it does not load the new codec. Look for a copy that hides it.")
         statuses, rates = zip(*replies[1:], strict=True)
         given = np.array(statuses).astype(np.int32), np.array(rates).astype(np.uint32)
         for mismatch in self._judge.mismatches(*given)[:1]:

@@ -10,6 +10,7 @@ import pytest
 
 import shapgen
 from tests import games
+from tests.breeze import breeze_file
 from tests.support import cli, run, tool, write
 
 MAIN = """#include <stdio.h>
@@ -86,3 +87,15 @@ def test_the_function_regenerates_when_the_topology_or_a_log_changes(tmp_path, g
     log("day 2.csv", 256, rows=2000)
     assert make(folder) == ("2 10", True)
     assert make(folder) == ("2 10", False)
+
+
+def test_the_function_adds_the_codec_when_asked(tmp_path):
+    topology = breeze_file(tmp_path, 2)
+    module = f"{cli('--firmware-dir').stdout.strip()}/cmake/shapgen.cmake"
+    lines = f'include("{module}")\nshapgen_add_library(rates TOPOLOGY {topology.name} CODEC)'
+    executable = shutil.which("shapgen", path=Path(sys.executable).parent) or tool("shapgen")
+    configure(tmp_path, lines, "rates", f"-DSHAPGEN_EXECUTABLE={executable}")
+    opening = "shapgen_codec_open(&codec, shapgen_codec_image, sizeof shapgen_codec_image)"
+    main = f"int main(void) {{ shapgen_codec_t codec; return {opening}; }}"
+    write(tmp_path / "main.c", f'#include "shapgen_codec.h"\n{main}\n')
+    assert make(tmp_path) == ("", True)
