@@ -1,4 +1,4 @@
-"""Fair Slepian-Wolf rates for sensor clusters, as verified C and MicroPython tables.
+"""Fair Slepian-Wolf rates for sensor clusters, as verified C and MicroPython tables and codecs.
 
 The names in `__all__` are the whole public interface; docs/python.md describes them.
 """
@@ -10,6 +10,7 @@ from shapgen.errors import InputError
 from shapgen.version import __version__
 
 if TYPE_CHECKING:
+    from shapgen.captures.decoder import decode
     from shapgen.emulate.verifier import verify
     from shapgen.game.core import greedy_point, slepian_wolf_violation
     from shapgen.game.decomposer import finest_decomposer
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "__version__",
     "build",
+    "decode",
     "finest_decomposer",
     "greedy_point",
     "load_topology",
@@ -34,6 +36,7 @@ __all__ = [
 # Imported on first use, so that `shapgen --help` does not wait for NumPy.
 _HOMES = {
     "build": "output.builder",
+    "decode": "captures.decoder",
     "finest_decomposer": "game.decomposer",
     "greedy_point": "game.core",
     "load_topology": "topology.loader",

@@ -28,6 +28,11 @@ def printable(text: str) -> str:
     )
 
 
+def error_text(error: Exception) -> str:
+    """An error as a terminal shows it, with its own lines kept."""
+    return "error: " + "\n".join(map(printable, str(error).split("\n")))
+
+
 def quoted(text: str) -> str:
     """Quote a user's text for a message."""
     return printable(json.dumps(text, ensure_ascii=False))

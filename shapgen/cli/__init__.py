@@ -11,11 +11,13 @@ from typing import Any
 import click
 
 from shapgen.cli.build import build
+from shapgen.cli.decode import decode
 from shapgen.cli.flash import flash, status
 from shapgen.cli.init import init
 from shapgen.cli.plan import plan
+from shapgen.cli.replay import replay
 from shapgen.cli.verify import verify
-from shapgen.errors import InputError, printable
+from shapgen.errors import InputError, error_text
 from shapgen.resources import bundled
 from shapgen.version import __version__
 
@@ -31,7 +33,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            click.echo("error: " + "\n".join(map(printable, str(error).split("\n"))), err=True)
+            click.echo(error_text(error), err=True)
             ctx.exit(2)
 
 
@@ -43,7 +45,7 @@ def _print_firmware_folder(ctx: click.Context, _: click.Parameter, wanted: bool)
 
 @click.group(
     cls=_Commands,
-    commands=[init, plan, build, verify, flash, status],
+    commands=[init, plan, build, verify, replay, flash, status, decode],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, 1 a check failed, 2 bad input or usage.",
 )
@@ -57,7 +59,7 @@ def _print_firmware_folder(ctx: click.Context, _: click.Parameter, wanted: bool)
     help="Print the folder of the reference application and shapgen.cmake, and exit.",
 )
 def main() -> None:
-    """Plan fair Slepian-Wolf rates for sensor clusters, and generate verified firmware tables."""
+    """Plan fair Slepian-Wolf rates for sensor clusters, and generate verified tables and codecs."""
 
 
 def run() -> None:

@@ -67,12 +67,11 @@ def init(
         files = example_files(example, out)
     elif logs:
         from shapgen.starter.guess import guess_topology
-        from shapgen.topology.files import matching_files
+        from shapgen.topology.files import expand_globs
 
         check_absent([out])
-        logs = tuple(file for log in logs for file in matching_files(Path(), str(log)) or [log])
         try:
-            guess = guess_topology(logs, out.parent, given, step, clusters)
+            guess = guess_topology(expand_globs(logs), out.parent, given, step, clusters)
         except InputError as error:
             raise InputError(_with_flags(str(error), keys)) from None
         note(f"read {guess.summary}")

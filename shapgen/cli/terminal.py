@@ -15,7 +15,7 @@ from shapgen.executors import dask_executor, local_executor
 from shapgen.planning.document import Document, entries_of
 from shapgen.workers import Progress, Workers
 
-_MOST_WARNINGS = 40
+_MOST_LINES = 40
 _PROCESS_START_SECONDS = 0.7
 
 
@@ -52,12 +52,15 @@ def print_warnings(document: Document) -> None:
         warnings += [f"{name}: {warning}" for warning in entry["warnings"]]
     # When there are too many to print, those of rates that may be too low must not be the ones cut.
     warnings.sort(key=lambda warning: "too low" not in warning)
-    for warning in warnings[:_MOST_WARNINGS]:
-        note(f"warning: {warning}")
-    if len(warnings) > _MOST_WARNINGS:
-        note(
-            f"warning: {len(warnings) - _MOST_WARNINGS:,} more are in the JSON plan and the report."
-        )
+    print_lines("warning", warnings, rest="more are in the JSON plan and the report")
+
+
+def print_lines(kind: str, lines: Sequence[str], rest: str = "more like those") -> None:
+    """Print warnings or errors, and count those that are too many to read."""
+    for line in lines[:_MOST_LINES]:
+        note(f"{kind}: {line}")
+    if len(lines) > _MOST_LINES:
+        note(f"{kind}: {len(lines) - _MOST_LINES:,} {rest}.")
 
 
 class Bars(Progress):

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from shapgen.errors import InputError, located, quoted
@@ -33,6 +34,11 @@ def matching_files(folder: Path, name: str) -> list[Path]:
         if files := [path for path in paths if path.is_file()]:
             return files
     return []
+
+
+def expand_globs(names: Iterable[Path]) -> list[Path]:
+    """Files from a command line, where not every shell has done so."""
+    return [file for name in names for file in matching_files(Path(), str(name)) or [name]]
 
 
 def _named_files(folder: Path, name: str) -> list[Path]:

@@ -32,6 +32,8 @@ class Decoded:
 
     sensors: tuple[str, ...]
     steps: tuple[float, ...]
+    block: int
+    """The samples in a block."""
     start: int
     """The number of the first row's sample."""
     cells: NDArray[np.int32] = field(repr=False)
@@ -117,4 +119,5 @@ def tabulate(
             else:
                 column[:] = given
     names, steps = zip(*((sensor.name, sensor.step) for sensor in codec.sensors), strict=True)
-    return Decoded(names, steps, start, cells, tuple(sorted(refused, key=lambda one: one.line)))
+    refused.sort(key=lambda one: one.line)
+    return Decoded(names, steps, length, start, cells, tuple(refused))

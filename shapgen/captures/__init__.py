@@ -1,0 +1,1 @@
+"""Files of captured packets, and the CSV that they decode to."""

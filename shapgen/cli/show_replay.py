@@ -1,0 +1,65 @@
+"""A replay in the terminal."""
+
+from shapgen.cli.terminal import print_table, say
+from shapgen.errors import counted
+from shapgen.replaying.replayer import Replay
+from shapgen.replaying.tally import RAW_BITS, Tally
+
+_HEADINGS = ("Sensor", "Readings", "Bytes", "Sent", "Expected", "Alone", "Bound", "Of 16-bit")
+_CODE = {"host": "C", "micropython": "MicroPython"}
+
+
+def show_replay(result: Replay) -> None:
+    """Print what each sensor sent beside its plan, and whether every reading came back."""
+    for name, cluster in result["clusters"].items():
+        say(
+            f"{name}: {counted(cluster['samples'], 'sample')} of "
+            f"{counted(len(cluster['sensors']), 'sensor')}, in bits a reading"
+        )
+        rows = [*cluster["sensors"].items(), ("(all)", cluster["total"])]
+        print_table(_HEADINGS, [_row(*row) for row in rows], numbers=range(1, len(_HEADINGS)))
+        _show_links(cluster)
+        for sensor, own in cluster["sensors"].items():
+            if own["wrong"] or own["lost"]:
+                say(f"{sensor}: {own['wrong']:,} wrong and {own['lost']:,} lost.")
+        say()
+    wrong, lost, readings = (
+        sum(cluster["total"][key] for cluster in result["clusters"].values())
+        for key in ("wrong", "lost", "readings")
+    )
+    how = f"through the {_CODE[result['target']]}"
+    how += f", with {100 * result['loss']:g}% of packets lost" if result["loss"] else ""
+    if result["ok"]:
+        say(f"All {counted(readings, 'reading')} came back exactly, {how}.")
+    else:
+        faults = f"{wrong:,} were wrong and {lost:,} lost"
+        say(f"FAILED: of {counted(readings, 'reading')}, {faults}, {how}.")
+
+
+def _row(name: str, own: Tally) -> list[str]:
+    bits = own["bits"]
+    return [
+        name,
+        f"{own['readings']:,}",
+        f"{own['bytes']:,}",
+        "-" if bits is None else f"{bits:.3f}",
+        *(f"{own[key]:.3f}" for key in ("expected", "alone", "bound")),
+        "-" if bits is None else f"{bits / RAW_BITS:.0%}",
+    ]
+
+
+def _show_links(cluster: Tally) -> None:
+    total, to_sink = cluster["total"], cluster["to_sink"]
+    links = {
+        "Sensors to header": (total["bytes"], total["packets"]),
+        "Header to sensors": (total["bytes_back"], total["packets_back"]),
+        "Header to sink": (to_sink["bytes"], to_sink["packets"]),
+    }
+    for link, (size, packets) in links.items():
+        line = f"{link}: {counted(size, 'byte')} in {counted(packets, 'packet')}"
+        if readings := total["readings"]:
+            line += f", {8 * size / readings:.3f} bits a reading"
+            if overhead := cluster["packet_overhead"]:
+                on_air = 8 * (size + overhead * packets) / readings
+                line += f" ({on_air:.3f} with the radio's {overhead} bytes a packet)"
+        say(f"{line}.")
