@@ -23,6 +23,7 @@ uint16_t harness_most_stack;
 static uint16_t bytes_read;
 static uint8_t bytes_on_line;
 static uint8_t calls_watched;
+static uint8_t is_counting = 1;
 static uint32_t most_cycles;
 static uint32_t total_cycles;
 
@@ -90,12 +91,17 @@ void harness_write(const void *bytes, size_t size)
     }
 }
 
+void harness_count(int counts)
+{
+    is_counting = counts != 0;
+}
+
 /* The first calls, and each slowest so far, take every path through the code. */
 uint8_t harness_count_cycles(uint32_t cycles)
 {
     uint8_t is_slowest = cycles > most_cycles;
 
-    total_cycles += cycles;
+    total_cycles += is_counting ? cycles : 0u;
     if (is_slowest) {
         most_cycles = cycles;
     }

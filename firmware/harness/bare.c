@@ -9,6 +9,8 @@ struct {
     volatile uint8_t *output;
 } harness_streams;
 
+uintptr_t harness_floor;
+
 int harness_read(void *bytes, size_t size)
 {
     if (size > (size_t)(harness_streams.input_end - harness_streams.input)) {
@@ -32,6 +34,12 @@ void harness_write(const void *bytes, size_t size)
 
 void harness_flush(void)
 {
+}
+
+/* The emulator stops here, and reads the argument. */
+void harness_count(int counts)
+{
+    (void)counts;
 }
 
 /* On entry, the emulator replaces the size with the address of that much new memory. */

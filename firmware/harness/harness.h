@@ -16,6 +16,18 @@ void harness_write(const void *bytes, size_t size);
 /* Keeps the output so far through a crash or a hang, so that its length says where that was. */
 void harness_flush(void);
 
+/* Says whether the measured calls from here on count towards the total. At the start they do. */
+void harness_count(int counts);
+
+/* Reads a little-endian number of up to four bytes, or 0 if the input has no more. */
+static inline uint32_t harness_read_number(size_t size)
+{
+    uint8_t bytes[4] = {0, 0, 0, 0};
+
+    (void)harness_read(bytes, size);
+    return bytes[0] | (uint32_t)bytes[1] << 8 | (uint32_t)bytes[2] << 16 | (uint32_t)bytes[3] << 24;
+}
+
 /* Writes a little-endian word. */
 static inline void harness_write_word(uint32_t word)
 {
@@ -32,7 +44,9 @@ static inline void harness_write_word(uint32_t word)
  * touching what follows it is a crash.
  *
  * MEASURE(statement) goes around each call of a function that the program names as measured.
- * MEASURE_REPEATABLE may make the call twice, which is quicker on an AVR. */
+ * MEASURE_REPEATABLE may make the call twice, which is quicker on an AVR.
+ *
+ * SAMPLE(statement) takes their place where the calls are too many to stop at each. */
 #if defined(__AVR__)
 #include "avr.h"
 #else
@@ -43,8 +57,21 @@ static inline void harness_write_word(uint32_t word)
 #if defined(HARNESS_BARE)
 void *harness_buffer(size_t size);
 #define BUFFER(type, name, count) type *const name = harness_buffer(sizeof(type) * (count))
+
+/* The call's stack starts at harness_floor, far below the harness's own. So the stack pointer tells
+ * the emulator whether it is in such a call. `edge` finds where the stack is, and `gap` lowers it. */
+extern uintptr_t harness_floor;
+#define SAMPLE(statement)                                                                          \
+    do {                                                                                           \
+        volatile size_t edge_size = 16;                                                            \
+        volatile uint8_t edge[edge_size];                                                          \
+        volatile uint8_t gap[(uintptr_t)edge - harness_floor];                                     \
+        statement;                                                                                 \
+        edge[0] = gap[0];                                                                          \
+    } while (0)
 #else
 #define BUFFER(type, name, count) static type name[count]
+#define SAMPLE(statement) MEASURE(statement)
 #endif
 
 #endif

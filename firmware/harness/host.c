@@ -21,6 +21,11 @@ void harness_flush(void)
     (void)fflush(output);
 }
 
+void harness_count(int counts)
+{
+    (void)counts;
+}
+
 int main(void)
 {
     input = fopen("input.bin", "rb");

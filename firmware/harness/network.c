@@ -8,8 +8,6 @@
  * The emulator writes under_test.h. It maps HEADER(name) and HEADER_MACRO(NAME) to the header's
  * prefix, and includes the sensors' code under the prefix "node", so that each runs its own files.
  */
-#include <string.h>
-
 #include "harness.h"
 #include "under_test.h"
 
@@ -21,6 +19,7 @@ enum { UP, UP_LOST, DOWN, DOWN_LOST, TO_SINK, READINGS, LOST, REFUSED };
 #define FLUSH 0x100u
 #define SETTLE 0x200u /* Tick until every sensor has been answered. */
 #define REBOOT_HEADER 0x400u
+#define UNCOUNTED 0x800u /* Leave this row's work out of the header's instructions. */
 
 #define OFF (NODE_GAP + 2) /* In the place of a symbol: the sensor has no power. */
 #define MOST_SETTLING_TICKS 4000u
@@ -117,6 +116,14 @@ static int is_one_way(unsigned sensor)
 
 static void run_header(void);
 
+static int receive(unsigned sensor, const uint8_t *packet, size_t size)
+{
+    int status;
+
+    SAMPLE(status = HEADER(header_receive)(&header, sensor, packet, size));
+    return status;
+}
+
 static void deliver(uint32_t kind, unsigned sensor, const uint8_t *packet, size_t size)
 {
     is_active = 1;
@@ -124,9 +131,9 @@ static void deliver(uint32_t kind, unsigned sensor, const uint8_t *packet, size_
         if (sensors[sensor].is_on && !is_one_way(sensor)) {
             node_sensor_receive(&sensors[sensor].link, packet, size);
         }
-    } else if (HEADER(header_receive)(&header, sensor, packet, size) == HEADER_MACRO(ERROR_BUSY)) {
+    } else if (receive(sensor, packet, size) == HEADER_MACRO(ERROR_BUSY)) {
         run_header();
-        (void)HEADER(header_receive)(&header, sensor, packet, size);
+        (void)receive(sensor, packet, size);
     }
 }
 
@@ -139,7 +146,9 @@ static int delay(uint32_t kind, unsigned sensor, const uint8_t *packet, size_t s
             slot->kind = kind;
             slot->sensor = sensor;
             slot->size = size;
-            memcpy(slot->packet, packet, size);
+            for (size_t at = 0; at < size; at++) {
+                ((volatile uint8_t *)slot->packet)[at] = packet[at]; /* There may be no memcpy. */
+            }
             return 1;
         }
     }
@@ -166,7 +175,7 @@ static void run_header(void)
     int kind;
 
     for (;;) {
-        MEASURE(kind = HEADER(header_step)(&header, &event, packet));
+        SAMPLE(kind = HEADER(header_step)(&header, &event, packet));
         if (kind == HEADER_MACRO(IDLE)) {
             end_run();
             return;
@@ -175,8 +184,9 @@ static void run_header(void)
             if (run_start.count == RUN_LENGTH || event.sensor != run_start.sensor ||
                 event.block != run_start.block || event.offset != run_start.offset + run_start.count) {
                 end_run();
-                run_start = event;
-                run_start.count = 0;
+                run_start.sensor = event.sensor;
+                run_start.block = event.block;
+                run_start.offset = event.offset;
             }
             run[run_start.count++] = event.symbol;
             sensors[event.sensor].confirmed_block = event.block;
@@ -314,6 +324,7 @@ static void take_sample(unsigned index, int32_t symbol, int flushes)
 void harness_main(void)
 {
     uint32_t order;
+    uint32_t uncounted = 0;
 
     for (unsigned setting = 0; setting < SETTING_COUNT; setting++) {
         (void)read_word(&settings[setting]);
@@ -333,6 +344,10 @@ void harness_main(void)
     settle();
 
     while (read_word(&order)) {
+        if ((order & UNCOUNTED) != uncounted) {
+            uncounted = order & UNCOUNTED;
+            harness_count(!uncounted);
+        }
         for (unsigned sensor = 0; sensor < codec.sensor_count; sensor++) {
             uint32_t symbol;
             (void)read_word(&symbol);

@@ -1,5 +1,7 @@
 """What `verify` found, in the terminal."""
 
+from collections.abc import Sequence
+
 from shapgen.cli.terminal import print_table, say
 from shapgen.emulate.verification import HeaderVerification, Outcome, Verification
 from shapgen.errors import counted
@@ -32,6 +34,7 @@ def show_verification(verification: Verification) -> None:
             "Slowest call",
         ]
         print_table(headings, costs, numbers=range(2, 8))
+    _show_codec_costs(headers)
     say()
 
     hints: dict[str, list[str]] = {}
@@ -43,6 +46,8 @@ def show_verification(verification: Verification) -> None:
         for outcome in header.outcomes:
             if outcome.unsuitable:
                 say(f"Not run: {outcome.target} for {header.name}, as {outcome.unsuitable}.")
+            for part in outcome.left_out:
+                say(f"Not run on {outcome.target} for {header.name}: {part}.")
 
     failures = verification.failures
     for failure in failures[:_MOST_FAILURES]:
@@ -57,6 +62,23 @@ def show_verification(verification: Verification) -> None:
             one.target for header in headers for one in header.outcomes if not one.unsuitable
         )
         say(f"Verified {counted(len(headers), 'header')} on {', '.join(ran)}.")
+
+
+def _show_codec_costs(headers: Sequence[HeaderVerification]) -> None:
+    rows = [
+        [
+            *(header.name, outcome.target, cost.part),
+            *(f"{size:,} B" for size in (cost.code, cost.state, cost.stack)),
+            f"{cost.steps:,} {cost.step_unit}",
+        ]
+        for header in headers
+        for outcome in header.outcomes
+        for cost in outcome.codec_costs
+    ]
+    if rows:
+        say()
+        headings = ["Header", "Target", "Codec", "Code", "RAM", "Stack", "A sample"]
+        print_table(headings, rows, numbers=range(3, 7))
 
 
 def _result(header: HeaderVerification) -> str:

@@ -12,8 +12,8 @@ MCU_EXTRA = 'install shapgen\'s `mcu` extra (in a checkout: pip install ".[mcu]"
 def sources_and_flags(program: Program) -> tuple[list[Path], list[str]]:
     """The generated sources, and the flags with which they and a harness compile."""
     folder = (program.folder / "c").absolute()
-    sources = sorted(folder.glob("*.c"))
-    if not (folder / f"{program.module}.h").is_file() or not sources:
+    sources = [folder / name for name in program.sources] or sorted(folder.glob("*.c"))
+    if not sources or not all(map(Path.is_file, [folder / f"{program.module}.h", *sources])):
         raise missing_files(program.folder / "c")
     return sources, ["-std=c99", "-I.", f"-I{folder}", f"-I{HARNESSES}"]
 

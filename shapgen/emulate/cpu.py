@@ -105,11 +105,20 @@ class Cpu:
     def read(self, address: int, size: int) -> bytes:
         return bytes(self._core.mem_read(address, size))
 
+    @property
+    def argument(self) -> int:
+        """At a function's entry, its first."""
+        return int(self._core.reg_read(self._architecture.argument))
+
+    @property
+    def stack_pointer(self) -> int:
+        return int(self._core.reg_read(self._architecture.stack))
+
     def allocate_at(self, function: int) -> None:
         """Whenever this function is called, replace its argument with that much new memory."""
 
         def allocate() -> None:
-            size = self._core.reg_read(self._architecture.argument)
+            size = self.argument
             self._variables.append((address := self.map(size), size))
             self._core.reg_write(self._architecture.argument, address)
 
@@ -154,7 +163,7 @@ class Cpu:
         self.jump(caller)
 
     def snapshot(self) -> Snapshot:
-        pointer = self._core.reg_read(self._architecture.stack)
+        pointer = self.stack_pointer
         spans = (*self._variables, (pointer, _STACK_TOP - pointer))
         return Snapshot(self._core.context_save(), {at: self.read(at, size) for at, size in spans})
 
@@ -186,10 +195,10 @@ class Cpu:
             self._core.hook_del(hook)
         return len(addresses) - 1, pointers[0] - min(pointers)
 
-    def paint_stack(self) -> Callable[[int], int]:
-        """Mark the free stack. The result gives how deep it is since written, or a known least."""
+    def paint_stack(self, top: int) -> Callable[[int], int]:
+        """Mark the stack below `top`. The result gives how deep it is written, or a known least."""
         bottom = _STACK_TOP - _STACK_SIZE
-        paint = _PAINT * (self._core.reg_read(self._architecture.stack) - bottom)
+        paint = _PAINT * (top - bottom)
         self.write(bottom, paint)
 
         def depth(least: int) -> int:

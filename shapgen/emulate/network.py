@@ -22,14 +22,20 @@ OFF = GAP + 2
 NOTHING = GAP + 3
 """In the place of a symbol: the header gave no reading."""
 
-FLUSH, SETTLE, REBOOT_HEADER = 0x100, 0x200, 0x400
+FLUSH, SETTLE, REBOOT_HEADER, UNCOUNTED = 0x100, 0x200, 0x400, 0x800
 """Flags of an order, whose low byte is a count of ticks."""
 
 SENSOR_FOLDER = "sensor"
 
 _HEAD = struct.Struct("<5I")
 _CERTAIN = 1 << 15
+_STRIDE, _LONG_STRIDE = 4_001, 1_000_003
+_STEPS_A_SECOND = 50_000_000
 _PATIENCE_SECONDS = 120.0
+_HEADER_FUNCTIONS = (
+    *("codec_open", "header_init", "header_set_time", "header_tick"),
+    *("header_receive", "header_step"),
+)
 
 Symbols = NDArray[np.int32]
 
@@ -114,10 +120,14 @@ def run_network(
     scenario: Scenario,
     watch: Callable[[int], None] | None = None,
     counts_steps: bool = False,
+    patience: float | None = None,
+    most_output: int = 1 << 30,
 ) -> Traffic:
     """Run the code in a header's folder. Raises `TargetError`.
 
-    `watch` is told about how many samples have been dealt with.
+    `watch` is told about how many samples have been dealt with. `patience` is the seconds that a
+    block may take, and `most_output` the bytes of repeated packets, before it counts as hanging.
+    A processor gives the header's size and stack, and with `counts_steps` its instructions to 1%.
     """
     queue_bytes = scenario.queue_bytes or 3 * wire.worst_size(codec.framing.block) + 256
     radio = scenario.radio
@@ -127,10 +137,10 @@ def run_network(
     rows = np.column_stack([scenario.orders, scenario.symbols]).astype("<i4")
     job = Job(
         pieces=[np.array(settings, dtype="<u4").tobytes() + rows.tobytes()],
-        most_output=(1 << 30) + 1_000 * rows.size,
-        patience=_PATIENCE_SECONDS,
-        most_steps=100_000_000,
-        wants_total=counts_steps,
+        most_output=most_output + 1_000 * rows.size,
+        patience=patience or _PATIENCE_SECONDS,
+        most_steps=int(_STEPS_A_SECOND * (patience or _PATIENCE_SECONDS)),
+        stride=_STRIDE if counts_steps else _LONG_STRIDE,
         watch=watch and (lambda size: watch(size // 5)),
     )
     result = target.run(_program(folder, prefix, queue_bytes), job)
@@ -154,8 +164,8 @@ def _program(folder: Path, prefix: str, queue_bytes: int) -> Program:
         "under_test.py": f"PREFIX = {prefix!a}\n".encode(),
         **dict(_as_node(folder / SENSOR_FOLDER, prefix)),
     }
-    module = f"{prefix}_header"
-    return Program(folder, module, HARNESSES / "network", files, (f"{module}_step",))
+    sized = (tuple(f"{prefix}_{name}" for name in _HEADER_FUNCTIONS),)
+    return Program(folder, f"{prefix}_header", HARNESSES / "network", files, sized=sized)
 
 
 def _as_node(folder: Path, prefix: str) -> Iterator[tuple[str, bytes]]:

@@ -27,6 +27,8 @@ class Program:
     sized: tuple[tuple[str, ...], ...] = ()
     """Groups of functions. Each is linked by itself, with all that it uses, to find its size."""
     avr_chip: str = "atmega1284p"
+    sources: tuple[str, ...] = ()
+    """The C files that it needs, if not all."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class Job:
     """The instructions that may pass in a measured call, or outside one."""
     wants_total: bool = False
     """Whether to count the instructions of every call, which takes a millisecond or two each."""
+    stride: int | None = None
+    """For a harness that uses `SAMPLE`: the instructions from one look at it to the next."""
     watch: Callable[[int], None] | None = None
     """Is told the size of the output as it grows, on a target whose output is a file."""
 
@@ -65,9 +69,10 @@ class Measures:
     """One for each of the program's `sized` groups."""
     stack: int
     """The most bytes of any measured call."""
-    most_steps: int
+    most_steps: int | None
+    """Of one call. Sampling does not find it."""
     total_steps: int | None
-    """Of all the measured calls. It may be `None` unless the job wants it."""
+    """Of the measured calls that count. It may be `None` unless the job wants it or samples."""
     step_unit: str = "instructions"
 
 

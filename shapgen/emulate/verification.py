@@ -20,6 +20,21 @@ class Footprint:
 
 
 @dataclass(frozen=True)
+class CodecCost:
+    """What one part of the codec's C costs on a processor. Sizes are in bytes."""
+
+    part: str
+    """`encoder`, `sensor` (with the protocol), `decoder`, or the whole `header`."""
+    code: int
+    """With its constant tables, but not the models or the rate table."""
+    state: int
+    stack: int
+    steps: int
+    """For a sample: the mean over typical readings."""
+    step_unit: str = "instructions"
+
+
+@dataclass(frozen=True)
 class Failure:
     """One fault of a header's files."""
 
@@ -40,6 +55,9 @@ class Outcome:
     footprint: Footprint | None = None
     unsuitable: str | None = None
     """Why the header cannot run there at all."""
+    codec_costs: tuple[CodecCost, ...] = ()
+    left_out: tuple[str, ...] = ()
+    """The parts of the codec that are too large for the target, each with why."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +68,7 @@ class HeaderVerification:
     trials: str
     outcomes: tuple[Outcome, ...]
     failures: tuple[Failure, ...]
-    """Those of its outcomes, and those of `table.bin`."""
+    """Those of its outcomes, and those of `table.bin` and `codec.bin`."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from shapgen.emulate.codec.verifier import verify_codecs
 from shapgen.emulate.rates.check import verify_rates
 from shapgen.emulate.registry import TARGETS, check_target_names
 from shapgen.emulate.verification import HeaderVerification, Verification
@@ -18,7 +19,7 @@ PATIENCE_SECONDS = 10.0
 def verify(
     plan: Plan, out: str | os.PathLike[str], *, targets: Iterable[str] | None = None
 ) -> Verification:
-    """Run the files that are in `out`, and compare what they hand out with the reference.
+    """Run the files that are in `out`, and compare what they give with the reference.
 
     Without `targets`, every target that is installed runs. The result is true only if all passed.
     """
@@ -40,6 +41,9 @@ def verify_with(
     ]
     seconds = 0.4 * len(tasks) * len(running)
     headers = workers.map("Verifying", _verify_header, tasks, seconds)
+    headers = verify_codecs(
+        plan.headers, headers, out.absolute(), running, PATIENCE_SECONDS, workers
+    )
     ran = [sum(not outcome.unsuitable for outcome in header.outcomes) for header in headers]
     complete = min(ran) >= max(1, 0 if targets is None else len(wanted))
     return Verification(tuple(headers), skipped, complete)

@@ -134,7 +134,9 @@ def _program(calls: Calls) -> Program:
     }
     reader = (f"{prefix}_{function}" for function in _READER_FUNCTIONS)
     sized = ((assign,), (assign, *reader))
-    return Program(calls.folder, module, HARNESSES / "rates", files, (assign,), sized)
+    sources = (f"{module}.c", f"{prefix}_table.c")
+    harness = HARNESSES / "rates"
+    return Program(calls.folder, module, harness, files, (assign,), sized, sources=sources)
 
 
 def _words(output: bytes) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
@@ -161,6 +163,7 @@ def _footprint(measures: Measures, image_size: int) -> Footprint:
         size.flash - image_size if size.code is None else size.code for size in measures.sizes
     )
     ram = measures.sizes[-1].static_ram
+    assert measures.most_steps is not None
     return Footprint(
         alone, whole, image_size, ram, measures.stack, measures.most_steps, measures.step_unit
     )

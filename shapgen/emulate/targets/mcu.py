@@ -26,12 +26,17 @@ class Microcontroller:
 
     def run(self, program: Program, job: Job) -> Result:
         from shapgen.emulate.meter import Meter
+        from shapgen.emulate.sampler import sample
 
         with scratch_folder(program) as scratch:
             sizes = tuple(self._link(program, scratch, [], roots).size for roots in program.sized)
             roots = ("harness_main", "harness_streams", "harness_buffer", *program.measured)
+            roots += ("harness_count", "harness_floor") if job.stride else ()
             whole = self._link(program, scratch, harness_sources(program, "bare.c"), roots)
-        output, measures = Meter(self.name, whole, program.measured, job).run()
+        if job.stride:
+            output, measures = sample(self.name, whole, job, job.stride)
+        else:
+            output, measures = Meter(self.name, whole, program.measured, job).run()
         return Result(output, replace(measures, sizes=sizes))
 
     def _link(

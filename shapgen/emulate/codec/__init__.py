@@ -1,0 +1,1 @@
+"""What `verify` asks of the codec: its encoder, its decoder, and the whole protocol."""

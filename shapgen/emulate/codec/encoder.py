@@ -1,0 +1,76 @@
+"""Verifying a sensor's encoder, through firmware/harness/encoder.c or encoder.py."""
+
+import itertools
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple
+
+from shapgen.codec import wire
+from shapgen.codec.model import END
+from shapgen.emit.text import identifiers
+from shapgen.emulate.codec.cases import Case, cost_of, run_cases, sized, under_test, words
+from shapgen.emulate.codec.subject import Subject
+from shapgen.emulate.codec.trials import MOST_BUFFER, Trial
+from shapgen.emulate.network import SENSOR_FOLDER
+from shapgen.emulate.target import HARNESSES, Program, Target, UnsuitableError
+from shapgen.emulate.verification import CodecCost
+from shapgen.errors import quoted
+from shapgen.images import encode_names
+
+AVR_CHIP = "atmega328p"
+FUNCTIONS = ("encoder_init", "encoder_put", "encoder_flush", "encoder_packet")
+
+_MOST_AVR_MODELS = 200  # they share the chip's flash with the code and the input
+_STRIDE = 127
+
+
+def check_encoder(target: Target, subject: Subject, trials: Sequence[Trial]) -> CodecCost | None:
+    """Raises `TargetError` or `UnsuitableError`."""
+    if target.name == "avr" and len(subject.codec.sensors) > _MOST_AVR_MODELS:
+        raise UnsuitableError(f"one AVR image holds at most {_MOST_AVR_MODELS} sensors' models")
+    cases = [*_model_cases(subject), *map(_encoding, trials)]
+    answered = run_cases(
+        target, _program(subject), cases, state_words=1, patience=subject.patience, stride=_STRIDE
+    )
+    samples = sum(len(trial.samples) for trial in trials if trial.is_typical)
+    return cost_of("encoder", answered.measures, answered.state_sizes[0], samples)
+
+
+def _model_cases(subject: Subject) -> Iterator[Case]:
+    framing = words(*astuple(subject.codec.framing))
+    yield Case("its BLOCK, PAYLOAD and MESSAGE_SIZE", b"F", framing)
+    for index, sensor in enumerate(subject.codec.sensors):
+        description = f"the built-in model of {quoted(sensor.name)}"
+        yield Case(description, b"M" + struct.pack("<H", index), sensor.model.encode())
+
+
+def _encoding(trial: Trial) -> Case:
+    symbols = (*trial.symbols, END)
+    request = b"E" + trial.head() + struct.pack("<2H", trial.capacity, len(symbols))
+    blocks, offset = divmod(len(trial.samples), trial.model.framing.block)
+    refused = len(trial.symbols) - len(trial.taken)
+    ending = words(refused, len(trial.messages), trial.block + blocks & wire.BLOCK_MASK, offset)
+    packets = sized(itertools.chain(*trial.messages))
+    return Case(trial.description, request + words(*symbols), packets + ending)
+
+
+def _program(subject: Subject) -> Program:
+    prefix, names = subject.prefix, [sensor.name for sensor in subject.codec.sensors]
+    models = ", ".join(f"{prefix.upper()}_MODEL_OF_{tail}" for tail in identifiers(names))
+    sizes = {
+        "MOST_BUFFER": MOST_BUFFER,
+        "MOST_PACKET": min(MOST_BUFFER, subject.codec.framing.payload),
+    }
+    files = {
+        **under_test(prefix, "models", {"MODELS": models, **sizes}),
+        "names.bin": encode_names(names),
+    }
+    return Program(
+        subject.folder / SENSOR_FOLDER,
+        f"{prefix}_models",
+        HARNESSES / "encoder",
+        files,
+        sized=(tuple(f"{prefix}_{name}" for name in FUNCTIONS),),
+        avr_chip=AVR_CHIP,
+        sources=(f"{prefix}_encoder.c",),
+    )
