@@ -10,6 +10,7 @@ from shapgen.output.changes import Changes, Seat, SensorChange
 from shapgen.output.folder import PLAN_FILE, REPORT_FILE
 from shapgen.output.proposal import Proposal
 from shapgen.planning.document import Entry, entries_of
+from shapgen.planning.outlook import why_not_joint
 from shapgen.planning.saving import Saving
 
 _MOST_ROWS = 200
@@ -27,6 +28,13 @@ def show_build(proposal: Proposal, out: Path, written: bool) -> None:
     rows += [[name, "removed"] for name in changes.removed]
     _print_some(
         ["Header", "Change", "Sensors", "Saved", "Flash (bytes)", "Table"], rows, (2, 3, 4), out
+    )
+    coded = [name for name in (*changes.added, *changes.changed) if "codec" in entries[name]]
+    _print_some(
+        ["Codec", "Alone", "Expected", "Bound", "To sink", "Sensors withhold"],
+        [_codec_row(name, entries[name]["codec"]) for name in coded],
+        (1, 2, 3, 4),
+        out,
     )
     if len(changes.added) < len(entries) or changes.removed:
         sensors = sorted(changes.sensors, key=lambda change: _what(change) == "rate")
@@ -61,10 +69,15 @@ def _header_row(name: str, change: str, entry: Entry) -> list[str]:
         name,
         change,
         f"{len(entry['sensors']):,}",
-        f"{Saving.of([entry]).share:.0%}",
+        "none" if "own_past" in entry else f"{Saving.expected([entry]).share:.0%}",
         f"{table['bytes']:,} of {table['flash_budget']:,}",
         "; ".join(kind if count == 1 else f"{count} x {kind}" for kind, count in kinds.items()),
     ]
+
+
+def _codec_row(name: str, codec: Entry) -> list[str]:
+    bits = (f"{codec[key]:,.3f}" for key in ("alone", "expected", "bound", "to_sink"))
+    return [name, *bits, "bits" if any(codec["withholds"]) else f"nothing: {why_not_joint(codec)}"]
 
 
 def _what(change: SensorChange) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from shapgen.cli.terminal import print_table, say
 from shapgen.errors import counted
 from shapgen.planning.document import Document, Entry, entries_of, short_fraction
-from shapgen.planning.saving import Saving
+from shapgen.planning.outlook import figures, forwarding, verdict
+from shapgen.planning.saving import Saving, own_past_total
 from shapgen.topology.topology import SINK
 
 
@@ -17,15 +18,24 @@ def show_plan(document: Document) -> None:
         player = "cluster" if name == SINK else "sensor"
         players = counted(len(entry["rates"]), player)
         say(f"{name}: {players}, {counted(len(entry['subgames']), 'subgame')}")
-        headings = ["Subgame", player.capitalize(), "Rate", "Alone", "Saved", "Method"]
-        print_table(headings, _rows(entry), numbers=(0, 2, 3, 4))
+        _show_header(entry, player)
+    if len(clusters := list(document["clusters"].values())) > 1:
+        say(f"\nAll clusters: {_total(clusters)}")
+
+
+def _show_header(entry: Entry, player: str) -> None:
+    rates = ["Rate", "Expected"] if "codec" in entry else ["Rate"]
+    headings = ["Subgame", player.capitalize(), *rates, "Alone", "Saved", "Method"]
+    print_table(headings, _rows(entry), numbers=(0, *range(2, len(headings) - 1)))
+    if "codec" in entry:
+        say("\n".join(words(entry) for words in (figures, verdict, forwarding)))
+    else:
         cost = f" Splitting costs {entry['split_cost']:.3g} of them." if entry["split_cost"] else ""
-        say(_total(Saving.of([entry])) + cost)
-    if len(document["clusters"]) > 1:
-        say(f"\nAll clusters: {_total(Saving.of(document['clusters'].values()))}")
+        say(_total([entry]) + cost)
 
 
 def _rows(entry: Entry) -> Iterator[list[str]]:
+    expected = entry.get("codec", {}).get("expected_rates")
     for number, subgame in enumerate(entry["subgames"], 1):
         for name in subgame["sensors"]:
             rate = entry["rates"][name]
@@ -34,17 +44,16 @@ def _rows(entry: Entry) -> Iterator[list[str]]:
                 method += f" +/-{rate['error']:.2g}"
             elif fraction := short_fraction(rate):
                 method += f" {fraction}"
-            saved = Saving(rate["bits"], rate["alone"]).share
-            yield [
-                str(number),
-                name,
-                f"{rate['bits']:.3f}",
-                f"{rate['alone']:.3f}",
-                f"{saved:.0%}",
-                method,
-            ]
+            bits = [rate["bits"], *([expected[name]] if expected else []), rate["alone"]]
+            saved = Saving(*bits[-2:]).share
+            yield [str(number), name, *(f"{one:.3f}" for one in bits), f"{saved:.0%}", method]
 
 
-def _total(saving: Saving) -> str:
-    totals = f"{saving.together:,.3f} bits per sample against {saving.alone:,.3f} alone"
-    return f"{totals}: {saving.share:.1%} saved."
+def _total(entries: list[Entry]) -> str:
+    saving = Saving.expected(entries)
+    expected = " expected" if any("codec" in entry for entry in entries) else ""
+    totals = f"{saving.together:,.3f} bits per sample{expected} against {saving.alone:,.3f} alone"
+    text = f"{totals}: {saving.share:.1%} saved."
+    if (own_past := own_past_total(entries)) is not None:
+        text += f" But coding each sensor from its own past takes only about {own_past:,.3f}."
+    return text

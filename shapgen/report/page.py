@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from shapgen.emit.templates import Templates
 from shapgen.errors import counted, printable
 from shapgen.planning.document import Document, Entry, entries_of, short_fraction
-from shapgen.planning.saving import Saving
+from shapgen.planning.outlook import figures, forwarding, verdict
+from shapgen.planning.saving import Saving, own_past_total
 from shapgen.report import region
 from shapgen.topology.topology import SINK
 
@@ -48,6 +49,10 @@ class HeaderView:
     flash_share: float
     sampled: bool
     subgames: list[SubgameView]
+    outlook: list[str]
+    """Sentences on its codec, if it has one."""
+    expected: list[str]
+    """What each sensor is expected to send with it, by index."""
 
 
 def render_report(document: Document, templates: Templates) -> bytes:
@@ -56,7 +61,9 @@ def render_report(document: Document, templates: Templates) -> bytes:
     clusters = document["clusters"].values()
     context = {
         "headers": headers,
-        "total": Saving.of(clusters),
+        "total": Saving.expected(clusters),
+        "bound": Saving.of(clusters) if any("codec" in entry for entry in clusters) else None,
+        "own_past": own_past_total(clusters),
         "cluster_count": len(clusters),
         "sensor_count": sum(len(entry["sensors"]) for entry in clusters),
         "source_warnings": document["warnings"],
@@ -72,6 +79,7 @@ def _header(name: str, entry: Entry) -> HeaderView:
     table = entry["table"]
     indexes = {sensor: index for index, sensor in enumerate(entry["sensors"])}
     longest = max(rate["alone"] for rate in entry["rates"].values()) or 1.0
+    expected = entry.get("codec", {}).get("expected_rates", {})
     subgames = []
     for subgame, stored in zip(entry["subgames"], table["subgames"], strict=True):
         rates = {sensor: entry["rates"][sensor] for sensor in subgame["sensors"]}
@@ -87,10 +95,12 @@ def _header(name: str, entry: Entry) -> HeaderView:
         name=name,
         player="cluster" if name == SINK else "sensor",
         entry=entry,
-        saving=Saving.of([entry]),
+        saving=Saving.expected([entry]),
         flash_share=table["bytes"] / table["flash_budget"],
         sampled=any(subgame.method == "sampled" for subgame in subgames),
         subgames=subgames,
+        outlook=[words(entry) for words in (figures, verdict, forwarding) if expected],
+        expected=[f"{bits:.3f}" for bits in expected.values()],
     )
 
 

@@ -19,8 +19,15 @@ EXPLANATIONS = {
 }
 OPTIONAL_KEYS = {
     "range": "# range = [-40, 125]  # Readings outside it are gaps.",
-    "delta": "# delta = true        # Code the differences between neighbouring samples.",
 }
+CODEC = """\
+# Also generate the encoders and decoders. Without this section, shapgen only assigns rates.
+[codec]
+block = 256             # Samples that are coded together. Fewer arrive sooner, and cost more.
+payload = 222           # The most bytes in a packet of your radio.
+packet_overhead = 13    # The bytes that it adds to each.
+header_ram = {header_ram:<10} # The most bytes of RAM for a header's decoder.
+"""
 CLOSING = """\
 # Also plan the rates from the cluster headers to the sink:
 # [sink]
@@ -36,8 +43,9 @@ def topology_text(
     guessed: Collection[str],
     clusters: Mapping[str, Sequence[str]],
     warnings: Sequence[str],
+    header_ram: int | None,
 ) -> str:
-    """Write the keys of `[source]` and the clusters, with a comment on each."""
+    """Write the keys, with a comment on each. There is a `[codec]` if there is a `header_ram`."""
     lines = ['# Written by `shapgen init`. Check each line under a "Guess".', ""]
     for warning in warnings:
         lines += [*(f"# {line}" for line in wrap(f"Warning: {warning}", LINE_WIDTH - 2)), ""]
@@ -56,6 +64,8 @@ def topology_text(
     ]
     for name, sensors in clusters.items():
         lines += [f"[clusters.{name}]", _assignment("sensors", list(sensors)), ""]
+    if header_ram is not None:
+        lines.append(CODEC.format(header_ram=header_ram))
     return "\n".join([*lines, CLOSING])
 
 

@@ -9,8 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shapgen.codec.fitting.trial import FEWEST_READINGS, can_code
+from shapgen.codec.model import SYMBOL_LIMIT
+from shapgen.codec.ram import ample_ram
+from shapgen.codec.settings import CodecSettings
 from shapgen.errors import InputError, counted, listed
 from shapgen.estimation.support import rows_needed
+from shapgen.estimation.symbols import quantise
 from shapgen.limits import MOST_SENSORS_PER_ESTIMATE
 from shapgen.logs.cells import STAMP
 from shapgen.logs.header import Expected
@@ -82,9 +87,18 @@ def guess_topology(
             f"left out {listed(seldom)}, as too seldom seen with the others. Check `period`, and "
             "that a sensor has the same name in all its files."
         )
+    header_ram, steps = None, source["step"]
+    steps = np.array(list(steps.values()) if isinstance(steps, dict) else [steps])
+    if can_code(quantise(readings, steps)):
+        header_ram = max(CodecSettings().header_ram, ample_ram(max(map(len, groups))))
+    else:
+        doubts.append(
+            f"there is no [codec], as that needs {FEWEST_READINGS} readings of each sensor, all "
+            f"within {SYMBOL_LIMIT:,} steps of 0. Log for longer, or use a coarser step."
+        )
     own = (warning for name in sensors for warning in log.sensor_warnings[name])
     return Guess(
-        text=topology_text(source, guessed, members, doubts),
+        text=topology_text(source, guessed, members, doubts, header_ram),
         summary=log.summary,
         warnings=(*doubts, *log.warnings, *own),
     )

@@ -1,0 +1,45 @@
+"""What a cluster's codec is expected to send, in words that the terminal and the report share."""
+
+from shapgen.planning.document import Entry
+from shapgen.planning.saving import Saving
+
+
+def figures(entry: Entry) -> str:
+    """The three figures of a cluster that has a codec."""
+    codec = entry["codec"]
+    return (
+        f"In bits per sample: {codec['alone']:,.3f} with each sensor alone, "
+        f"{codec['expected']:,.3f} expected with the codec, and {codec['bound']:,.3f} at the "
+        "estimated Slepian-Wolf bound."
+    )
+
+
+def verdict(entry: Entry) -> str:
+    """Whether its sensors gain from being decoded together."""
+    codec, possible = entry["codec"], Saving.of([entry]).share
+    withholds = codec["withholds"]
+    if any(withholds):
+        saved = Saving.expected([entry]).share
+        text = f"Joint coding saves {saved:.1%} after repairs, of a possible {possible:.1%}."
+        if idle := [str(number) for number, does in enumerate(withholds, 1) if not does]:
+            text += f" It does not pay in subgame{'s' * (len(idle) > 1)} {', '.join(idle)}."
+        return text
+    return f"Sensors withhold nothing: {why_not_joint(codec)}. The bound would save {possible:.1%}."
+
+
+def why_not_joint(codec: Entry) -> str:
+    """For a codec whose sensors withhold nothing."""
+    if not codec["joint"]:
+        return "`joint` is false"
+    if not codec["search_depth"]:
+        return "`header_ram` has no room for joint decoding"
+    return "joint coding does not pay here"
+
+
+def forwarding(entry: Entry) -> str:
+    """What its header sends on."""
+    to_sink = Saving(entry["codec"]["to_sink"], entry["codec"]["alone"])
+    return (
+        f"The header forwards about {to_sink.together:,.3f} to the sink, {to_sink.share:.1%} less "
+        "than its sensors' own packets."
+    )
