@@ -1,6 +1,9 @@
 /* A cluster header: it tracks which sensors it hears, and tells each how many bits to send.
  *
  * Build header.c with shapgen_table.c from any header's c/ folder, and supply the radio.
+ *
+ * It is safe only on a link that loses nothing: it takes every announcement as heard and every
+ * resend as done. On any other, use safe_header.h, or ../codec_app with shapgen's own codec.
  */
 #ifndef HEADER_H
 #define HEADER_H

@@ -5,6 +5,9 @@
 #     header = Header(MyRadio(), samples_per_block=100)
 #     while True:
 #         header.run_block()
+#
+# It is safe only on a link that loses nothing: it takes every announcement as heard and every
+# resend as done. On any other, use safe_header.py, or ../codec_app with shapgen's own codec.
 from array import array
 
 from shapgen_rates import FRACTION_BITS, SENSORS, assign, block_bits
