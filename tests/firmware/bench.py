@@ -45,7 +45,8 @@ class Board:
         self.outbox, answers, rest = b"", [], b""
         while not answers or answers[-1][0] not in "OE":
             assert select.select([self._process.stdout], [], [], _SECONDS_TO_ANSWER)[0]
-            assert (more := os.read(self._process.stdout.fileno(), 65536)), "it has stopped"
+            more = os.read(self._process.stdout.fileno(), 65536)
+            assert more, "it has stopped"
             *whole, rest = (rest + more).split(b"\xc0")
             answers += [_opened(one) for one in whole if one]
         kind, _, self.status = answers.pop()
@@ -73,6 +74,7 @@ class Bench:
         self.now = 0
         self.saved = first_block
         self.header, self.sensors = None, {}
+        self.unheard = set()
         self.readings = np.full(log.shape, UNTOLD)
         self.times_told = np.zeros(log.shape, int)
         self.sent, self.forwarded = [], []
@@ -101,10 +103,8 @@ class Bench:
         self.boot_header()
         for index in range(self.log.shape[1]):
             self.boot_sensor(index)
-        for _ in range(100):  # time enough to join
+        for _ in range(60 if self.loss else 1):  # time enough to join
             self.tick()
-            if not self.loss:
-                return
 
     def take_sample(self):
         self.now += 1
@@ -132,7 +132,8 @@ class Bench:
             for index, sensor in self.sensors.items():
                 for _, _, packet in sensor.turn() if sensor.outbox else ():
                     self.sent.append((index, packet))
-                    self._transmit(True, index, packet)
+                    if index not in self.unheard:
+                        self._transmit(True, index, packet)
             for answer in self.header.turn() if self.header.outbox else ():
                 self._take(*answer)
 

@@ -1,25 +1,35 @@
 """The codec's reference applications: a header and its sensors, each a process of its own."""
 
 import shutil
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+import shapgen
 from shapgen.codec import wire
+from shapgen.codec.codec import Codec
 from shapgen.codec.decoding.capture import decode_packets
 from shapgen.codec.encoder import encode_packets
+from shapgen.codec.image import read_codec
 from shapgen.codec.model import GAP
-from tests.codec.clusters import build_cluster, correlated
 from tests.device import STRICT
 from tests.emit.test_micropython import mypy_on_a_board
 from tests.firmware.bench import LOST, Bench, Board, frame
+from tests.games import log_file, planned
 from tests.support import ROOT, micropython, run, tool
 
 APP = ROOT / "firmware/codec_app"
 BLOCK = 64
-SENSORS = 4
+SENSORS = 3
+QUEUE = 512
 LANGUAGES = ["c", "micropython"]
+
+
+class Cluster(NamedTuple):
+    header: Path
+    codec: Codec
 
 
 class Programs(NamedTuple):
@@ -27,11 +37,21 @@ class Programs(NamedTuple):
     sensor: list
 
 
+def alike(rows, noise=2):
+    """The log that is played is less noisy than the model expects, which keeps searches short."""
+    dice = np.random.default_rng(rows)
+    return np.rint(dice.normal(0, 20, (rows, 1)) + dice.normal(0, noise, (rows, SENSORS))).astype(
+        int
+    )
+
+
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    keys = f"block = {BLOCK}\npayload = 51\npacket_overhead = 0"
-    device = "[device]\ntable_address = 0x3C000"
-    return build_cluster(tmp_path_factory.mktemp("cluster"), list("abcd"), keys, device)
+    more = f"[codec]\nblock = {BLOCK}\npayload = 35\npacket_overhead = 0\n"
+    more += "[device]\ntable_address = 0x3C000"
+    folder = tmp_path_factory.mktemp("cluster")
+    shapgen.build(planned(log_file(folder, alike(2048, noise=4), more)), folder)
+    return Cluster(folder / "main", read_codec((folder / "main/codec.bin").read_bytes()))
 
 
 def image(role, board, cpu, machine, generated):
@@ -39,7 +59,7 @@ def image(role, board, cpu, machine, generated):
     sources = [boards / "cortex_m.c", boards / f"{board}.c", APP / f"{role}_loop.c"]
     sources += [APP / "serial/frames.c", APP / f"serial/{role}_main.c", *generated.glob("*.c")]
     flags = [f"-mcpu={cpu}", "-mthumb", "-Os", "-nostartfiles", "-ffunction-sections"]
-    flags += ["-Wl,--gc-sections", f"-L{boards}", f"-T{board}.ld"]
+    flags += ["-Wl,--gc-sections", f"-L{boards}", f"-T{board}.ld", f"-DQUEUE_SIZE={QUEUE}"]
     flags += [f"-I{folder}" for folder in (APP, boards, generated)]
     run(tool("arm-none-eabi-gcc"), *STRICT, *flags, *sources, "-o", elf)
     options = ["-display", "none", "-monitor", "none", "-serial", "stdio", "-no-reboot"]
@@ -55,19 +75,19 @@ def in_c(cluster):
     )
 
 
-def script(role, generated, heap):
+def script(role, generated, heap, more=""):
     for file in (f"{role}_loop.py", f"serial/{role}_main.py", "serial/frames.py"):
         shutil.copy(APP / file, generated)
     code = f"import sys\nsys.path.insert(0, {str(generated)!r})\nimport {role}_main\n"
-    code += f"{role}_main.run(sys.stdin.buffer, sys.stdout.buffer)"
+    code += f"{role}_main.run(sys.stdin.buffer, sys.stdout.buffer, {more})"
     return [micropython(), "-X", f"heapsize={heap}", "-c", code]
 
 
 @pytest.fixture(scope="module")
 def in_micropython(cluster):
     return Programs(
-        script("header", cluster.header / "micropython", "192K"),
-        script("sensor", cluster.header / "sensor/micropython", "96K"),
+        script("header", cluster.header / "micropython", "160K"),
+        script("sensor", cluster.header / "sensor/micropython", "64K", QUEUE),
     )
 
 
@@ -77,7 +97,7 @@ def programs(request):
 
 
 def bench_of(programs, blocks, **options):
-    log = correlated(blocks * BLOCK, SENSORS, seed=5)
+    log = alike(blocks * BLOCK)
     return Bench(programs.header, [programs.sensor] * SENSORS, log, BLOCK, **options)
 
 
@@ -93,24 +113,24 @@ def lost_samples(bench, cluster, first_block=0):
 
 
 def test_a_lossy_radio_loses_only_what_dies_with_a_sensor(programs, cluster):
-    first = wire.BLOCK_MASK - 5
-    with bench_of(programs, 16, first_block=first, loss=0.2) as bench:
+    first = wire.BLOCK_MASK - 2
+    with bench_of(programs, 10, first_block=first, loss=0.2) as bench:
         bench.boot_all()
-        bench.run_until(6 * BLOCK + 20)
+        bench.run_until(3 * BLOCK + 20)
         bench.drain()
         bench.kill_sensor(1)
         bench.boot_sensor(1)
-        bench.run_until(11 * BLOCK + 20)
+        bench.run_until(7 * BLOCK + 20)
         bench.drain()
-        bench.kill_sensor(3)
+        bench.kill_sensor(2)
         bench.finish()
 
     lost = lost_samples(bench, cluster, first)
-    rejoined = 6 * BLOCK + 20 + bench.sensors[1].status[1]
-    assert rejoined < 8 * BLOCK
-    assert lost == [[], [*range(6 * BLOCK, rejoined)], [], [*range(11 * BLOCK, 16 * BLOCK)]]
+    rejoined = 3 * BLOCK + 20 + bench.sensors[1].status[1]
+    assert rejoined < 5 * BLOCK
+    assert lost == [[], [*range(3 * BLOCK, rejoined)], [*range(7 * BLOCK, 10 * BLOCK)]]
     assert (bench.times_told == 1).all()
-    assert len(bench.withholders()) >= 3
+    assert len(bench.withholders()) >= 2
     assert min(bench.faults[fault] for fault in ("lost", "late", "repeated")) > 10
 
 
@@ -118,41 +138,46 @@ def test_a_lossy_radio_loses_only_what_dies_with_a_sensor(programs, cluster):
 def test_a_header_that_reboots_among_mixed_sensors_loses_nothing(
     request, header, in_c, in_micropython, cluster
 ):
-    log = correlated(8 * BLOCK, SENSORS, seed=6)
+    log = alike(3 * BLOCK)
     command = request.getfixturevalue(f"in_{header}").header
-    with Bench(command, [in_c.sensor, in_micropython.sensor] * 2, log, BLOCK, loss=0.2) as bench:
+    sensors = [in_c.sensor, in_micropython.sensor, in_micropython.sensor]
+    with Bench(command, sensors, log, BLOCK, loss=0.2) as bench:
         bench.boot_all()
-        for block in (2, 5):
-            bench.run_until(block * BLOCK + BLOCK // 2)
-            bench.drain()
-            assert bench.saved == block
-            # The worst time: some of a block has been given out, and none of it forwarded.
-            forwarded = len(bench.forwarded)
-            while not bench.times_told[block * BLOCK].any():
-                bench.run_until(bench.now + 1)
-            assert len(bench.forwarded) == forwarded
-            bench.boot_header()
+        bench.run_until(BLOCK + 20)
+        bench.drain()
+        assert bench.saved == 1
+        # The worst time: some of a block has been given out, and none of it forwarded.
+        forwarded = len(bench.forwarded)
+        bench.unheard, bench.sent = set(bench.sensors), []
+        bench.run_until(2 * BLOCK)
+        bench.unheard = bench.withholders() or {0}
+        while not bench.times_told[BLOCK].any():
+            bench.run_until(bench.now + 1)
+        assert len(bench.forwarded) == forwarded
+        bench.boot_header()
+        bench.unheard = set()
         bench.finish()
 
     assert lost_samples(bench, cluster) == [[]] * SENSORS
-    assert set(np.flatnonzero(bench.times_told.max(axis=1) > 1) // BLOCK) == {2, 5}
+    assert set(np.flatnonzero(bench.times_told.max(axis=1) > 1) // BLOCK) == {1}
 
 
 def test_an_outage_that_outlasts_the_queues_is_reported(programs, cluster):
-    with bench_of(programs, 30) as bench:
+    with bench_of(programs, 11) as bench:
+        bench.log = np.random.default_rng(0).integers(-40, 40, bench.log.shape)  # no searches
         bench.boot_all()
-        bench.loss = 1
-        for _ in range(28 * BLOCK):
+        bench.unheard = set(bench.sensors)
+        for _ in range(10 * BLOCK):
             bench.take_sample()
             if bench.now % BLOCK == 0:
                 bench.tick()
-        bench.loss = 0
+        bench.unheard = set()
         bench.drain()
         bench.finish()
 
     for lost, sensor in zip(lost_samples(bench, cluster), bench.sensors.values(), strict=True):
-        assert lost == [*range(28 * BLOCK - sensor.status[1], 28 * BLOCK)]
-        assert 0 < len(lost) < 10 * BLOCK
+        assert lost == [*range(10 * BLOCK - sensor.status[1], 10 * BLOCK)]
+        assert 0 < len(lost) < 4 * BLOCK
 
 
 def test_bad_samples_become_gaps_and_bad_packets_are_counted(programs, cluster):
@@ -170,7 +195,7 @@ def test_bad_samples_become_gaps_and_bad_packets_are_counted(programs, cluster):
 
     bench.log[3, 0] = bench.log[8, 1] = GAP
     assert lost_samples(bench, cluster) == [[]] * SENSORS
-    assert [sensor.status[2] for sensor in bench.sensors.values()] == [1, 0, 0, 0]
+    assert [sensor.status[2] for sensor in bench.sensors.values()] == [1, 0, 0]
     assert bench.header.status[0] == 2
 
 
