@@ -36,7 +36,7 @@ enum {
     FRAME_LOST = 'L',    /* Block, offset and count. */
     FRAME_FORWARD = 'F', /* A packet for the sink. */
     FRAME_KEEP = 'K',    /* The block to save. */
-    FRAME_ERROR = 'E'    /* The error that has stopped it. */
+    FRAME_ERROR = 'E'    /* The error that has stopped it. MicroPython raises that instead. */
 };
 
 typedef struct {
