@@ -27,5 +27,5 @@ def symbols_of(log: Log, codec: Codec) -> Symbols:
     taken = quantise(log.readings[:, [columns[names[index]] for index in known]], steps)
     refuse_out_of_range(taken, [names[index] for index in known], steps)
     symbols = np.full((count, len(names)), GAP, dtype=np.int32)
-    symbols[np.ix_(log.samples, known)] = np.nan_to_num(taken, nan=GAP)
+    symbols[log.samples[:, None], known] = np.nan_to_num(taken, nan=GAP)
     return symbols
