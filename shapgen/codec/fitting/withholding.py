@@ -63,7 +63,9 @@ def choose_withholding(chain: Chain, alone: Doubles, settings: CodecSettings) ->
     on_air = whole * (sizes + 5 + overhead * (1 + np.ceil((sizes + 4) / piece))).sum()
     if with_radio[best] < _LEAST_GAIN * on_air:
         return Withholding()
-    return Withholding(int(_RESERVES[best]), float(saved[best].sum() / (whole * sizes.sum())))
+    # A sensor's bits alone have no overhead in them, so fewer packets are no saving against those.
+    net = min(saved[best].sum(), with_radio[best])
+    return Withholding(int(_RESERVES[best]), float(net / (whole * sizes.sum())))
 
 
 def _stalls(chain: Chain, shares: Singles) -> Doubles:
