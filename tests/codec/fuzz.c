@@ -5,6 +5,7 @@
  * With libFuzzer:  clang -DLIBFUZZER -fsanitize=fuzzer,address,undefined fuzz.c ...; ./a.out FOLDER
  *
  * Searches that stall take most of the time. To fuzz more, lower MOST_STEPS in shapgen_codec.c.
+ * A 64-bit build divides in shapgen_fraction; to fuzz what a board runs, turn that #if off.
  */
 #include <stdio.h>
 #include <stdlib.h>

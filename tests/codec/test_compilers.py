@@ -107,6 +107,9 @@ def test_it_needs_no_library_or_static_ram(trio, tmp_path, compiler):
 def test_it_survives_fuzzing(trio, tmp_path):
     header = shutil.copytree(trio.header, tmp_path / "main")
     damage(header / "c/shapgen_codec.c", r"(define MOST_STEPS) \S+", r"\1 200u")
+    damage(
+        header / "c/shapgen_codec.c", "#if UINTPTR_MAX >", "#if 0 && UINTPTR_MAX >"
+    )  # as on a board
     sources = [Path(__file__).with_name("fuzz.c"), *c_sources(header)]
     flags = ["-Og", *SANITIZERS, *includes(trio.header)]
     run(tool("gcc"), *flags, *sources, "-o", tmp_path / "fuzz")

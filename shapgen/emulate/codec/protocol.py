@@ -26,6 +26,7 @@ from shapgen.emulate.target import Target, TargetError
 from shapgen.errors import quoted
 
 _MOST_OUTPUT = 1 << 24
+_PATIENCE_FOR_SEARCHES = 6  # several may stall in a block, each for seconds in MicroPython
 
 
 def check_protocol(target: Target, subject: Subject, scenario: Scenario) -> Traffic:
@@ -34,7 +35,7 @@ def check_protocol(target: Target, subject: Subject, scenario: Scenario) -> Traf
     traffic = run_network(
         *(target, subject.folder, subject.prefix, codec, scenario),
         counts_steps=True,
-        patience=subject.patience * max(1, codec.framing.block / 256),
+        patience=subject.patience * _PATIENCE_FOR_SEARCHES,
         most_output=_MOST_OUTPUT,
     )
     if traffic.codec_id != codec_id(subject.image):

@@ -3,21 +3,22 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shapgen.codec import wire
 from shapgen.codec.codec import NEVER_WITHHOLDS, Codec
 from shapgen.codec.model import GAP
 from shapgen.emulate.codec.readings import correlated_symbols, typical_symbols
-from shapgen.emulate.network import FLUSH, OFF, SETTLE, UNCOUNTED, Radio, Scenario
+from shapgen.emulate.network import FLUSH, OFF, SETTLE, UNCOUNTED, Radio, Scenario, Symbols
 
 _MOST_IN_TEAM = 6
-_MOST_SAMPLES_A_BLOCK = 2_048
-_LEAST_ROWS, _MOST_BLOCKS = 128, 12
+_LEAST_ROWS, _MOST_BLOCKS = 64, 12
+_ROWS_AT_START, _ROWS_AT_END = 256, 4
 _ROWS_ALONE, _ROWS_OF_ALL = 96, 6
 
-# A header withholds what its helpers were seen to save, less a reserve. So the team agrees better
-# than its covariances say, as in a calm spell, and then better still, which keeps searches short.
-_FIRST_APART, _LATER_APART = 0.55, 0.35
+# A header withholds what its helpers were seen to save, less a reserve. So the larger that is, the
+# better the team agrees at first. Later it agrees better still, which keeps searches short.
+_CLOSER_BY_RESERVE, _LATER_APART = 0.0025, 0.1
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,13 @@ def choose_story(codec: Codec, seed: int) -> Story:
     boot = 2 * stage + min(stage, _ROWS_ALONE)
     short_rows = boot + _ROWS_OF_ALL
     change = -(-short_rows // length) * length + stage
-    rows = change + min(stage, _LEAST_ROWS)
+    rows = change + min(stage, _ROWS_ALONE)
 
     symbols = np.full((rows, len(codec.sensors)), OFF, dtype=np.int32)
     for index, own in enumerate(codec.sensors):
         symbols[boot:short_rows, index] = typical_symbols(own.model, _ROWS_OF_ALL, dice)
-    apart = [_FIRST_APART] * length + [_LATER_APART] * (rows - length)
+    first_apart = 1 - _CLOSER_BY_RESERVE * members[0].leaning.reserve
+    apart = [first_apart] * length + [_LATER_APART] * (rows - length)
     symbols[:, team] = np.transpose(correlated_symbols(members, places, apart, dice))
     symbols[[3, 4, short_rows - 2], team[-1]] = GAP
     symbols[2 * stage : boot, team[1:]] = OFF
@@ -64,8 +66,20 @@ def choose_story(codec: Codec, seed: int) -> Story:
     orders[length - 1 :: length] |= SETTLE
     orders[[boot - 1, short_rows - 1, -1]] |= SETTLE | FLUSH
     orders[boot] |= SETTLE
+    if length > 2 * _ROWS_AT_START:
+        _skip_middles(symbols, orders, length)
     radio = Radio(loss=0.1, repeat=0.05, delay=0.05, seed=seed)
     return Story(Scenario(symbols, orders, radio, first_block=wire.BLOCK_MASK), short_rows)
+
+
+def _skip_middles(symbols: Symbols, orders: NDArray[np.int32], length: int) -> None:
+    """Sensors sleep through most of each long block, and join again in time for the next."""
+    offsets = np.arange(len(orders)) % length
+    asleep = (offsets >= _ROWS_AT_START) & (offsets < length - _ROWS_AT_END)
+    symbols[asleep] = OFF
+    orders[asleep] |= UNCOUNTED
+    orders[offsets == _ROWS_AT_START - 1] |= SETTLE | FLUSH
+    orders[offsets == length - _ROWS_AT_END] |= SETTLE
 
 
 def _team(codec: Codec) -> list[int]:
@@ -78,5 +92,4 @@ def _team(codec: Codec) -> list[int]:
     def merit(team: list[int]) -> tuple[bool, int]:
         return codec.sensors[team[0]].leaning.reserve != NEVER_WITHHOLDS, len(team)
 
-    most = min(_MOST_IN_TEAM, max(2, _MOST_SAMPLES_A_BLOCK // codec.framing.block))
-    return max(teams.values(), key=merit)[:most]
+    return max(teams.values(), key=merit)[:_MOST_IN_TEAM]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from shapgen.codec.image import CODEC_FILE
-from shapgen.emulate.codec.alike import code_digest
+from shapgen.emulate.codec.alike import digests_of
 from shapgen.emulate.codec.check import Findings, Task, check_codec
 from shapgen.emulate.codec.protocol import capture_faults, disagreement, tally
 from shapgen.emulate.codec.scenario import choose_story
@@ -26,7 +26,7 @@ def verify_codecs(
 ) -> list[HeaderVerification]:
     """Headers with no codec stay as they are."""
     headers = {header.name: header for header in verified}
-    first_with_code: dict[bytes, str] = {}
+    first_with: dict[bytes, str] = {}
     tasks: list[Task] = []
     for cluster in clusters:
         if (design := cluster.design) is None:
@@ -38,14 +38,16 @@ def verify_codecs(
             failure = Failure(CODEC_FILE, cluster.name, f"{error}; run `shapgen build`")
             headers[cluster.name] = replace(header, failures=(*header.failures, failure))
             continue
-        first = first_with_code.setdefault(code_digest(folder, prefix, design), cluster.name)
+        digests = digests_of(folder, prefix, design)
+        runs_everywhere = first_with.setdefault(digests.code, cluster.name) == cluster.name
+        first = first_with.setdefault(digests.code_and_sizes, cluster.name)
         is_thorough = first == cluster.name
         if not is_thorough:
             trials = f"{header.trials}; the codec's models (its code is that of {first})"
             headers[cluster.name] = replace(header, trials=trials)
         tasks += [
             Task(subject, target, design.settings.header_ram, cluster.seed, is_thorough)
-            for target in (targets if is_thorough else _one_for_each_language(targets))
+            for target in (targets if runs_everywhere else _one_for_each_language(targets))
         ]
 
     seconds = sum(3.0 if task.is_thorough else 0.8 for task in tasks)
@@ -65,7 +67,7 @@ def _one_for_each_language(targets: Sequence[str]) -> list[str]:
 def _merged(
     header: HeaderVerification, task: Task, by_target: Mapping[str, Findings]
 ) -> HeaderVerification:
-    for target, fault in traffic_faults(task, by_target):
+    for target, fault in _traffic_faults(task, by_target):
         by_target[target].faults.append(f"the protocol: {fault}")
     outcomes, failures = [], list(header.failures)
     for outcome in header.outcomes:
@@ -84,7 +86,7 @@ def _merged(
     return HeaderVerification(header.name, trials, tuple(outcomes), tuple(failures))
 
 
-def traffic_faults(task: Task, by_target: Mapping[str, Findings]) -> Iterator[tuple[str, str]]:
+def _traffic_faults(task: Task, by_target: Mapping[str, Findings]) -> Iterator[tuple[str, str]]:
     """Once one target's packets decode, the others need only give the same."""
     traffics = {target: one.traffic for target, one in by_target.items() if one.traffic}
     passed = None
