@@ -10,11 +10,16 @@ from typing import NamedTuple
 
 from shapgen.codec.codec import SensorCodec
 from shapgen.codec.model import END
-from shapgen.codec.predictor import LARGEST_SCALE, Forecast, Predictor, clamp, fraction
+from shapgen.codec.predictor import LARGEST_SCALE, Forecast, Predictor, clamp
 
 _LARGEST_CELL = 32767
 _LEAST_PIVOT = 8
 _LARGEST_SCALED = 16383
+
+
+def fraction(part: int, whole: int, places: int) -> int:
+    """`part / whole` in so many binary places, rounded down and kept below 1."""
+    return (part << places) // whole if part < whole else (1 << places) - 1
 
 
 def logarithm(value: int) -> int:

@@ -21,7 +21,7 @@ GAP = -(1 << 29)
 END = GAP + 1
 """Ends a message before its block does."""
 
-_LAYOUT = struct.Struct(f"<I6B2B3HB2Hi{ORDER}h")
+_LAYOUT = struct.Struct("<I6B2B3HB2Hi" + "Bb" * ORDER)
 MODEL_SIZE = _LAYOUT.size
 _ID_MASK = (1 << 30) - 1
 
@@ -58,13 +58,13 @@ class Model:
             *(self.id, *self.repeats, *self.gaps, self.gain << 3, self.coarseness << 5),
             *(framing.block, framing.payload, framing.message_size),
             *(self.floor, self.first_scale, self.start_scale, self.centre),
-            *(weight << 2 for weight in self.weights),
+            *(part for weight in self.weights for part in _low_and_high(weight)),
         )
 
     @classmethod
     def decode(cls, data: bytes) -> Self:
         fields = _LAYOUT.unpack(data)
-        floor, first_scale, start_scale, centre, *weights = fields[12:]
+        floor, first_scale, start_scale, centre, *parts = fields[12:]
         return cls(
             id=fields[0] & _ID_MASK,
             repeats=fields[1:5],
@@ -76,7 +76,9 @@ class Model:
             first_scale=first_scale,
             start_scale=start_scale,
             centre=(centre + SYMBOL_LIMIT) % (2 * SYMBOL_LIMIT) - SYMBOL_LIMIT,
-            weights=tuple(weight >> 2 for weight in weights),
+            weights=tuple(
+                low + 64 * high for low, high in zip(parts[::2], parts[1::2], strict=True)
+            ),
         )
 
     def named(self, sensor: str, step: float) -> Self:
@@ -84,3 +86,8 @@ class Model:
         meaning = replace(self, id=0, framing=Framing(self.framing.block, 0, 0)).encode()
         digest = hashlib.sha256(meaning + struct.pack("<d", step) + sensor.encode()).digest()
         return replace(self, id=int.from_bytes(digest[:4], "little") & _ID_MASK)
+
+
+def _low_and_high(weight: int) -> tuple[int, int]:
+    high = min(weight >> 6, 127)
+    return weight - 64 * high, high

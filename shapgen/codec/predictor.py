@@ -14,7 +14,7 @@ ESCAPE = TOTAL - 16
 LEAST_SCALE = 4
 LARGEST_SCALE = 1 << 20
 LARGEST_CHANGE = 1 << 23
-LARGEST_HISTORY = 10_000
+LARGEST_HISTORY = 1 << 13
 HASH_MULTIPLIER = 32760
 
 
@@ -23,17 +23,18 @@ def clamp(value: int, limit: int) -> int:
     return limit if value > limit else -limit if value < -limit else value
 
 
-def fraction(part: int, whole: int, places: int) -> int:
-    """`part / whole` in so many binary places, rounded down and kept below 1."""
-    return (part << places) // whole if part < whole else (1 << places) - 1
-
-
 def mix(hashed: int, value: int) -> int:
     """A hash of 30 bits, with one more value in it."""
     return (hashed & 0x7FFF) * HASH_MULTIPLIER + (hashed >> 15) ^ value & 0x3FFFFFFF
 
 
-INVERSES = [fraction(4, scale, 16) for scale in range(1024)]
+def _reciprocal(number: int) -> int:
+    """At most 4% over 2^18 / number: a parabola, as a small processor takes long to divide."""
+    doublings = 10 - number.bit_length()
+    return ((1280 - (number << doublings)) ** 2 >> 11) + 224 << doublings
+
+
+RECIPROCALS = [_reciprocal(number) for number in range(1024)]
 _BEYOND: list[int] = BEYOND.tolist()
 
 
@@ -50,7 +51,7 @@ class Forecast:
         """The chance that is set aside for no change at all."""
         self.coarseness = coarseness
         self._shift = shift = (scale >> 10).bit_length()
-        self._inverse = INVERSES[scale >> shift]
+        self._inverse = RECIPROCALS[scale >> shift]
         self.raw_bits = shift + coarseness
         """Changes other than 0 are taken in buckets of 2^raw_bits."""
 
@@ -132,8 +133,8 @@ class Predictor:
             return
 
         # A repeat counts for the share of its chance that was set aside for it.
-        share = 0 if change else fraction(forecast.repeat, chance, 8) << 7
-        chances[run] += share - chances[run] >> 4
+        rest = 255 if change else (chance - forecast.repeat) * RECIPROCALS[chance >> 5 | 1] >> 15
+        chances[run] += (255 - rest << 7 if rest < 255 else 0) - chances[run] >> 4
         self._run = 0 if change else run + (run < LONGEST_RUN)
 
         # An outlier must not spoil the forecasts after it.

@@ -25,7 +25,7 @@ The knots are a quarter of a scale apart up to 2 scales, and then four to each d
 
 
 def _between_knots() -> np.ndarray:
-    distances = np.arange((REACH + 1) << 10)
+    distances = np.arange((REACH + 2) << 10)
     halvings = np.maximum(0, np.frexp(distances)[1] - 11).astype(np.int64)
     knots, parts = 4 * halvings + (distances >> halvings + 8), distances >> halvings & 255
     table = np.array(TAILS, dtype=np.int64)

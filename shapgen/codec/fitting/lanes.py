@@ -13,15 +13,15 @@ from shapgen.codec.fitting.floats import Doubles, Flags, Integers
 from shapgen.codec.model import GAP, LONGEST_RUN, ORDER, Model
 from shapgen.codec.predictor import (
     ESCAPE,
-    INVERSES,
     LARGEST_CHANGE,
     LARGEST_HISTORY,
     LARGEST_SCALE,
     LEAST_SCALE,
+    RECIPROCALS,
 )
 from shapgen.codec.shape import BEYOND, REACH, TOTAL
 
-_INVERSES = np.array(INVERSES)
+_RECIPROCALS = np.array(RECIPROCALS)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,9 @@ def forecast_lanes(models: Sequence[Model], lanes: Integers, symbols: Integers) 
     lowest = changes - (changes - (changes > 0) & (1 << raw_bits) - 1)
     edges = np.stack([lowest, lowest + (1 << raw_bits)])
     sides = in_units(2 * edges - 1) - means
-    distances = (np.minimum(np.abs(sides), REACH * scales) >> shifts) * _INVERSES[scales >> shifts]
+    distances = (np.minimum(np.abs(sides), REACH * scales) >> shifts) * _RECIPROCALS[
+        scales >> shifts
+    ]
     tails = BEYOND[distances >> 8]
     smooth = np.where(sides < 0, tails, TOTAL - tails)
 
@@ -121,7 +123,8 @@ def _repeat_chances(repeated: Flags, smooth: Integers, chances: Integers) -> Int
         chance = flat[cells[row]]
         repeat = np.add(chance, 1, out=repeats[row])
         start, end = smooth[:, row] * (ESCAPE - repeat) >> 15
-        share = np.minimum((repeat << 8) // (end - start + repeat), 255)
+        rest = (end - start) * _RECIPROCALS[end - start + repeat >> 5 | 1] >> 15
+        share = np.maximum(255 - rest, 0)
         flat[cells[row]] = chance + (share * weights[row] - chance >> 4)
     return repeats
 
