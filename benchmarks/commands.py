@@ -12,11 +12,11 @@ from benchmarks.measure import CASES, CommandCost, command, heading, row
 REPEATS = 3
 
 
-def write_fleet(folder: Path, clusters: int) -> None:
-    """A log of 2,000 rows, in which each ten sensors follow two causes of their own."""
+def write_fleet(folder: Path, clusters: int, rows: int = 2000) -> None:
+    """A log in which each ten sensors follow two causes of their own."""
     dice = np.random.default_rng(0)
-    causes = dice.normal(size=(clusters, 2000, 2)) @ dice.uniform(0.5, 2, (clusters, 2, 10))
-    readings = 20 + np.hstack(list(causes)) + dice.normal(0, 0.3, (2000, 10 * clusters))
+    causes = dice.normal(size=(clusters, rows, 2)) @ dice.uniform(0.5, 2, (clusters, 2, 10))
+    readings = 20 + np.hstack(list(causes)) + dice.normal(0, 0.3, (rows, 10 * clusters))
     names = ",".join(f"s{sensor}" for sensor in range(10 * clusters))
     np.savetxt(folder / "log.csv", readings, "%.2f", ",", header=names, comments="")
 

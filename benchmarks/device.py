@@ -1,4 +1,4 @@
-"""What the Intel Lab's tables cost on a device, and what the safe rule gives up."""
+"""What tables and a codec cost on a device, and what the safe rule gives up."""
 
 import ctypes
 import itertools
@@ -9,17 +9,27 @@ from pathlib import Path
 import numpy as np
 
 import shapgen
+from benchmarks.halves import published_symbols
 from benchmarks.measure import CASES, heading, row
-from shapgen.planning.document import plan_document
+from shapgen.captures.decoder import load_codec
+from shapgen.codec.model import GAP
+from shapgen.emulate.network import Radio, Scenario, run_network
+from shapgen.emulate.registry import TARGETS
+from shapgen.emulate.verification import Verification
 from shapgen.planning.plan import Plan
-from shapgen.planning.saving import Saving
+
+
+_ROWS = 4_096
+
+
+def verified(plan: Plan, out: Path) -> Verification:
+    if not (verification := shapgen.verify(plan, out)):
+        raise AssertionError(verification.failures)
+    return verification
 
 
 def footprints(plan: Plan, out: Path, cluster: str) -> None:
-    verification = shapgen.verify(plan, out)
-    if not verification:
-        raise AssertionError(verification.failures)
-    (header,) = (header for header in verification.headers if header.name == cluster)
+    (header,) = (header for header in verified(plan, out).headers if header.name == cluster)
     sensors = len(plan.clusters[cluster].sensors)
     for outcome in header.outcomes:
         if cost := outcome.footprint:
@@ -56,6 +66,28 @@ def failures(plan: Plan, out: Path) -> None:
         )
 
 
+def codec_costs(out: Path) -> None:
+    """What `verify` finds for the met mast, and then the header's work on the log itself."""
+    plan = shapgen.plan(shapgen.load_topology(CASES / "met-mast.toml"))
+    shapgen.build(plan, out)
+    heading("Target", "Part", "Code", "RAM", "Stack", "A sample")
+    for outcome in verified(plan, out).headers[0].outcomes:
+        for cost in outcome.codec_costs:
+            sizes = (f"{size:,}" for size in (cost.code, cost.state, cost.stack))
+            row(outcome.target, cost.part, *sizes, f"{cost.steps:,} {cost.step_unit}")
+    codec = load_codec(out / "mast")
+    symbols = np.nan_to_num(published_symbols("met-mast", 0, 0.1)[:_ROWS], nan=GAP).astype(np.int32)
+    scenario = Scenario.patient(symbols, codec.framing.block, Radio())
+    measures = run_network(
+        TARGETS["cortex-m4"], out / "mast", "shapgen", codec, scenario, counts_steps=True
+    ).measures
+    assert measures and measures.total_steps
+    steps = measures.total_steps / symbols.size
+    print(
+        f"\nOn the log's first {_ROWS:,} rows, the header takes {steps:,.0f} a sample on cortex-m4."
+    )
+
+
 def main() -> None:
     if not CASES.is_dir():
         print("Skipped: the Intel Lab log is not beside the repository.")
@@ -64,11 +96,6 @@ def main() -> None:
         shapgen.plan(shapgen.load_topology(CASES / f"{name}.toml"))
         for name in ("intel-lab", "intel-lab-one-cluster")
     )
-    heading("Intel Lab", "Bits per sample", "Coded alone", "Saved")
-    for name, plan in (("Five clusters", five), ("One cluster", one)):
-        saving = Saving.of(plan_document(plan)["clusters"].values())
-        row(name, f"{saving.together:.1f}", f"{saving.alone:.1f}", f"{saving.share:.1%}")
-    print()
     with tempfile.TemporaryDirectory() as name:
         out = Path(name)
         heading(
@@ -86,3 +113,5 @@ def main() -> None:
             footprints(plan, out, cluster)
         print()
         failures(one, out)
+        print()
+        codec_costs(out)

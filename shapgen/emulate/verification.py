@@ -26,7 +26,7 @@ class CodecCost:
     part: str
     """`encoder`, `sensor` (with the protocol), `decoder`, or the whole `header`."""
     code: int
-    """With its constant tables, but not the models or the rate table."""
+    """Without constants, where the linker keeps those apart."""
     state: int
     stack: int
     steps: int

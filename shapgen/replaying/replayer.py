@@ -109,7 +109,5 @@ def _warnings(log: Log, clusters: Sequence[Built], source: ReadingsModel) -> Ite
                 f"{name}: the topology has changed {listed(keys)} since the build, and this is "
                 "the codec that was built. Run `shapgen build`."
             )
-        if absent := [sensor for sensor in sensors if sensor not in log.sensor_warnings]:
-            yield f"{name}: the log does not have {listed(absent)}, so only gaps are sent for them."
         for sensor in sensors:
-            yield from (f"{name}: {warning}" for warning in log.sensor_warnings.get(sensor, ()))
+            yield from (f"{name}: {warning}" for warning in log.sensor_warnings[sensor])

@@ -5,7 +5,7 @@ import numpy as np
 from shapgen.codec.codec import Codec
 from shapgen.codec.model import GAP
 from shapgen.emulate.network import Symbols
-from shapgen.errors import InputError, counted, listed
+from shapgen.errors import InputError, counted
 from shapgen.estimation.predictive import refuse_out_of_range
 from shapgen.estimation.symbols import quantise
 from shapgen.logs import limits
@@ -15,17 +15,14 @@ from shapgen.logs.log import Log
 def symbols_of(log: Log, codec: Codec) -> Symbols:
     """A row for every sample from the log's first to its last, whether or not it has one."""
     names = [sensor.name for sensor in codec.sensors]
-    columns = {name: column for column, name in enumerate(log.sensors)}
-    if not (known := [index for index, name in enumerate(names) if name in columns]):
-        raise InputError(f"the log has none of its sensors, {listed(names)}. Name another log.")
     if (count := int(log.samples[-1]) + 1) * len(names) > limits.CELLS:
         raise InputError(
             f"the log spans {count:,} samples, which for {counted(len(names), 'sensor')} is over "
             f"the limit of {limits.CELLS:,} cells. Look for a wrong time in it, or split it."
         )
-    steps = np.array([codec.sensors[index].step for index in known])
-    taken = quantise(log.readings[:, [columns[names[index]] for index in known]], steps)
-    refuse_out_of_range(taken, [names[index] for index in known], steps)
+    steps = np.array([sensor.step for sensor in codec.sensors])
+    taken = quantise(log.readings[:, [log.sensors.index(name) for name in names]], steps)
+    refuse_out_of_range(taken, names, steps)
     symbols = np.full((count, len(names)), GAP, dtype=np.int32)
-    symbols[log.samples[:, None], known] = np.nan_to_num(taken, nan=GAP)
+    symbols[log.samples] = np.nan_to_num(taken, nan=GAP)
     return symbols

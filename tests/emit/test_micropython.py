@@ -34,7 +34,7 @@ def mypy_on_a_board(folder):
 def test_device_code_type_checks_against_the_stubs(example_header, tmp_path):
     for file in (
         *(example_header / "micropython").glob("*.py"),
-        *(ROOT / "firmware").rglob("*.py"),
+        *(one for one in (ROOT / "firmware").rglob("*.py") if "codec_app" not in one.parts),
     ):
         shutil.copy(file, tmp_path)
     (tmp_path / "network.py").unlink()  # It is checked with a codec's modules.

@@ -136,6 +136,16 @@ def test_a_short_log_makes_small_clusters():
     assert list(map(len, clusters)) == [3, 3]
 
 
+@pytest.mark.parametrize(
+    ("rows", "step", "can"), [(64, 0.1, True), (63, 0.1, False), (99, 1e-7, False)]
+)
+def test_there_is_a_codec_whenever_the_log_can_support_one(rows, step, can):
+    result = run(save("log.csv", "a,b", levels(2)[:rows]), "--step", step)
+    assert ("codec" in tomllib.loads(Path("topology.toml").read_text("utf-8"))) == can
+    assert ("there is no [codec]" in result.stderr) != can
+    shapgen.plan(shapgen.load_topology("topology.toml"))
+
+
 def test_any_name_survives():
     names = ['say "hi"', "back\\slash", "two\nlines", "\x7f\u202e🌡", "# [x]"]
     header = ",".join('"' + name.replace('"', '""') + '"' for name in names)

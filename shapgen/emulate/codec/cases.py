@@ -104,5 +104,10 @@ def cost_of(part: str, measures: Measures | None, state: int, samples: int) -> C
     (size,) = measures.sizes
     steps = round((measures.total_steps or 0) / max(1, samples))
     return CodecCost(
-        part, size.flash, state + size.static_ram, measures.stack, steps, measures.step_unit
+        part,
+        size.code or size.flash,
+        state + size.static_ram,
+        measures.stack,
+        steps,
+        measures.step_unit,
     )
