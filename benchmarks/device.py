@@ -18,7 +18,6 @@ from shapgen.emulate.registry import TARGETS
 from shapgen.emulate.verification import Verification
 from shapgen.planning.plan import Plan
 
-
 _ROWS = 4_096
 
 

@@ -50,6 +50,10 @@ class Codec:
     def framing(self) -> Framing:
         return self.sensors[0].model.framing
 
+    @property
+    def withholds(self) -> bool:
+        return any(sensor.leaning.reserve != NEVER_WITHHOLDS for sensor in self.sensors)
+
     @cached_property
     def places(self) -> dict[int, tuple[int, int]]:
         """Each sensor's group, and its place there."""

@@ -4,7 +4,7 @@ import enum
 import re
 import struct
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +31,7 @@ _HEAD = struct.Struct("<5I")
 _CERTAIN = 1 << 15
 _STRIDE, _LONG_STRIDE = 4_001, 1_000_003
 _STEPS_A_SECOND = 50_000_000
+_BRIEF_SAMPLES = 250_000
 _PATIENCE_SECONDS = 120.0
 _HEADER_FUNCTIONS = (
     *("codec_open", "header_init", "header_set_time", "header_tick"),
@@ -143,7 +144,8 @@ def run_network(
         stride=_STRIDE if counts_steps else _LONG_STRIDE,
         watch=watch and (lambda size: watch(size // 5)),
     )
-    result = target.run(_program(folder, prefix, queue_bytes), job)
+    is_brief = not counts_steps and not codec.withholds and scenario.symbols.size < _BRIEF_SAMPLES
+    result = target.run(replace(_program(folder, prefix, queue_bytes), is_brief=is_brief), job)
     if len(result.output) < 4:
         raise TargetError("its built-in table or models do not open; run `shapgen build`")
     try:

@@ -29,6 +29,8 @@ class Program:
     avr_chip: str = "atmega1284p"
     sources: tuple[str, ...] = ()
     """The C files that it needs, if not all."""
+    is_brief: bool = False
+    """Whether optimising it for this machine would take longer than it saves."""
 
 
 @dataclass(frozen=True)

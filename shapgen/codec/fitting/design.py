@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shapgen.codec.codec import NEVER_WITHHOLDS, Codec, Leaning, SensorCodec
+from shapgen.codec.codec import Codec, Leaning, SensorCodec
 from shapgen.codec.fitting.floats import Doubles
 from shapgen.codec.fitting.team import fit_team
 from shapgen.codec.fitting.trial import Trial
@@ -37,10 +37,6 @@ class Design:
     """For each subgame, the bits a sample that withholding saves, in both directions together."""
     forwarded: float
     """The bits a sample from the header to the sink."""
-
-    @property
-    def withholds(self) -> bool:
-        return any(one.leaning.reserve != NEVER_WITHHOLDS for one in self.codec.sensors)
 
 
 def design_codec(

@@ -22,6 +22,7 @@ from shapgen.codec.predictor import (
 from shapgen.codec.shape import BEYOND, REACH, TOTAL
 
 _RECIPROCALS = np.array(RECIPROCALS)
+_SHARES = 255 - np.arange(256) << 7
 
 
 @dataclass(frozen=True)
@@ -94,22 +95,23 @@ def _means_and_scales(
     first: Integers,
     start: Integers,
 ) -> tuple[Integers, Integers]:
-    means, scales = np.zeros_like(units), np.empty_like(units)
-    floor = floor + LEAST_SCALE
-    scales[0] = np.minimum(first * gain + floor, LARGEST_SCALE)
+    floor, scales = floor + LEAST_SCALE, np.empty_like(units)
+    scales[0] = first * gain + floor
     fast, slow = start << 4, start << 6
-    history = np.vstack([np.zeros((ORDER + 1, units.shape[1]), dtype=np.int64), changes[1:]])
-    oldest_first = np.ascontiguousarray(weights[::-1])
+    sums = np.zeros((len(units) + ORDER, units.shape[1]), dtype=np.int64)
+    for lag, weight in enumerate(weights, 1):
+        sums[1 + lag : len(units) + lag] += weight * changes[1:]
+    sizes = np.abs(units - (sums[: len(units)] >> 4))
     for row in range(1, len(units)):
-        means[row] = mean = np.einsum("ij,ij->j", oldest_first, history[row : row + ORDER]) >> 4
-        scale = ((3 * fast + slow >> 4) * gain >> 5) + floor
-        limit = np.minimum(scale, LARGEST_SCALE, out=scales[row]) + 16 << 4
-        size = np.abs(units[row] - mean)
-        if (outliers := size > limit).any():
-            size[outliers], history[row + ORDER, outliers] = limit[outliers], 0
+        scales[row] = scale = ((3 * fast + slow >> 4) * gain >> 5) + floor
+        size, limit = sizes[row], np.minimum(scale, LARGEST_SCALE) + 16 << 4
+        if (outliers := size > limit).any():  # they are taken out of the forecasts after them
+            size, after = np.minimum(size, limit), slice(row + 1, row + 1 + ORDER)
+            sums[after] -= weights * (changes[row] * outliers)
+            sizes[after] = np.abs(units[after] - (sums[: len(units)][after] >> 4))
         fast += size - (fast >> 2)
         slow += size - (slow >> 4)
-    return means, scales
+    return sums[: len(units)] >> 4, np.minimum(scales, LARGEST_SCALE)
 
 
 def _repeat_chances(repeated: Flags, smooth: Integers, chances: Integers) -> Integers:
@@ -117,15 +119,17 @@ def _repeat_chances(repeated: Flags, smooth: Integers, chances: Integers) -> Int
     runs = rows - np.maximum.accumulate(np.where(repeated, 0, rows), axis=0)
     cells = np.minimum(np.roll(runs, 1, axis=0), LONGEST_RUN) * repeated.shape[1]
     cells += np.arange(repeated.shape[1])
-    repeats, flat, weights = np.empty_like(runs), chances.ravel(), repeated << 7
+    repeats, flat = np.empty_like(runs), chances.ravel()
     repeats[0] = chances[0] + 1
-    for row in range(1, len(repeated)):
-        chance = flat[cells[row]]
-        repeat = np.add(chance, 1, out=repeats[row])
-        start, end = smooth[:, row] * (ESCAPE - repeat) >> 15
-        rest = (end - start) * _RECIPROCALS[end - start + repeat >> 5 | 1] >> 15
-        share = np.maximum(255 - rest, 0)
-        flat[cells[row]] = chance + (share * weights[row] - chance >> 4)
+    for row, has_repeat in enumerate(repeated.any(axis=1).tolist()[1:], 1):
+        repeats[row] = repeat = (chance := flat[cells[row]]) + 1
+        if has_repeat:
+            start, end = smooth[:, row] * (ESCAPE - repeat) >> 15
+            rest = (end := end - start) * _RECIPROCALS[end + repeat >> 5 | 1] >> 15
+            chance = chance + (_SHARES.take(rest, mode="clip") * repeated[row] - chance >> 4)
+        else:
+            chance += -chance >> 4
+        flat[cells[row]] = chance
     return repeats
 
 

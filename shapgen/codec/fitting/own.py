@@ -5,6 +5,7 @@ Priors keep a model usable for such rows too: a log taken at night must not make
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -35,6 +36,7 @@ from shapgen.codec.predictor import LARGEST_HISTORY
 _LONGEST_STRETCH = 256
 _MOST_READINGS = 16_384
 _ROUNDS = 6
+_SHORT_LOG, _NEGLIGIBLE = 3_000, 0.003
 _ESCAPE_CHANCE = 2e-6
 _LONGEST_OUTAGE = 16  # a longer one soon teaches a device all there is to learn
 _HIGHEST_FLOOR = 4  # steps
@@ -59,10 +61,13 @@ def fit_models(
     guesses, units = _first_guesses(rows)
     best, least = guesses, np.full(len(guesses), np.inf)
     strides, steps = np.ones((len(guesses), 1)), np.zeros_like(guesses)
-    for _ in range(_ROUNDS):
-        costs, new_steps = _score(rows, guesses, units)
-        better = (costs < least)[:, None]
+    for rounds_left in reversed(range(_ROUNDS)):
+        costs, find_steps = _score(rows, guesses, units)
+        gains, better = least - costs, (costs < least)[:, None]
         best, least = np.where(better, guesses, best), np.minimum(costs, least)
+        if not rounds_left or _is_noise(gains.max(), least.max(), len(rows.changes)):
+            break
+        new_steps = find_steps()
         # The steps fall short while they keep their direction, and overshoot if they fail.
         onward = np.einsum("ij,ij->i", steps, new_steps)[:, None] > 0
         strides = np.where(better, np.where(onward, np.minimum(2.5, 1.6 * strides), 1), strides / 3)
@@ -73,6 +78,11 @@ def fit_models(
         _rounded(guess, float(unit), readings[subset], skips[subset], rows.largest, framing)
         for guess, unit, subset in zip(best, units, subsets, strict=True)
     ]
+
+
+def _is_noise(gain: float, cost: float, readings: int) -> bool:
+    """Whether a round's gain is no more than the chance of a short log would explain."""
+    return 0 < gain < _NEGLIGIBLE * cost and readings <= _SHORT_LOG
 
 
 @dataclass(frozen=True)
@@ -138,11 +148,12 @@ def _first_guesses(rows: _Rows) -> tuple[Doubles, Doubles]:
     counts = rows.chosen.sum(axis=1, keepdims=True) + 1e-9
     sizes = np.abs(rows.changes)[None]
     units = (sizes * rows.chosen).sum(axis=1, keepdims=True) / counts + 0.1
+    both = np.vstack([rows.past, rows.changes], dtype=np.float64)
     for _ in range(2):
         weights = rows.chosen / (np.maximum(rows.recent(sizes), sizes / 2) + units / 2 + 0.2) ** 2
-        weighted = (rows.past * weights[:, None]).astype(np.float64)
-        normal = weighted @ rows.past.T + np.diag(_PRIOR_WEIGHT[:ORDER])
-        solved = np.linalg.solve(normal, (weighted @ rows.changes)[..., None])[..., 0]
+        sums = np.stack([(both[:ORDER] * own) @ both.T for own in weights.astype(np.float64)])
+        normal = sums[..., :ORDER] + np.diag(_PRIOR_WEIGHT[:ORDER])
+        solved = np.linalg.solve(normal, sums[..., ORDER:])[..., 0]
         guesses[:, :ORDER] = np.clip(solved, _LOWEST[:ORDER], _HIGHEST[:ORDER])
         sizes = np.abs(rows.changes - guesses[:, :ORDER].astype(np.float32) @ rows.past)
         units = (sizes * rows.chosen).sum(axis=1, keepdims=True) / counts + 0.1
@@ -155,8 +166,8 @@ def _first_guesses(rows: _Rows) -> tuple[Doubles, Doubles]:
     return guesses, units[:, 0].astype(np.float64)
 
 
-def _score(rows: _Rows, guesses: Doubles, units: Doubles) -> tuple[Doubles, Doubles]:
-    """Each guess's cost in nats, and a step towards a lower one (Berndt, Hall, Hall, Hausman)."""
+def _score(rows: _Rows, guesses: Doubles, units: Doubles) -> tuple[Doubles, Callable[[], Doubles]]:
+    """Each guess's cost in nats, and a way to a lower one (Berndt, Hall, Hall and Hausman)."""
     values = np.exp(guesses)
     values[:, _FLOOR] *= np.minimum(units, _HIGHEST_FLOOR)
     values[:, _START] *= units
@@ -173,26 +184,30 @@ def _score(rows: _Rows, guesses: Doubles, units: Doubles) -> tuple[Doubles, Doub
     smooth = (below[1] - below[0]) * narrowing
     repeat, repeated = singles[:, _REPEATS:] @ rows.runs, rows.changes == 0
     chance = (1 - repeat) * smooth + repeat * repeated + _ESCAPE_CHANCE * np.minimum(1, inverse)
-
-    share = rows.chosen / chance * (1 - repeat)
-    by_edges = share * narrowing * inverse
-    slopes = np.empty((len(guesses), len(_PRIOR), len(rows.changes)), dtype=np.float32)
-    np.multiply((by_edges * (density[0] - density[1]))[:, None], rows.past, out=slopes[:, :ORDER])
-    density *= edges
-    by_scale = by_edges * (density[0] - density[1])
-    for place, part in enumerate((floor, gained, started), _FLOOR):
-        np.multiply(by_scale, part, out=slopes[:, place])
-    by_repeat = share * (repeated - smooth) * repeat
-    np.multiply(by_repeat[:, None], rows.runs, out=slopes[:, _REPEATS:])
-
     apart = guesses - _PRIOR
     costs = (apart**2) @ _PRIOR_WEIGHT / 2 - (np.log(chance) * rows.chosen).sum(axis=1)
-    curvature = (slopes @ slopes.transpose(0, 2, 1)).astype(np.float64) + np.diag(_PRIOR_WEIGHT)
-    gradient = slopes.sum(axis=2) - _PRIOR_WEIGHT * apart
-    held = ((guesses <= _LOWEST) & (gradient < 0)) | ((guesses >= _HIGHEST) & (gradient > 0))
-    diagonal = np.einsum("kii->ki", curvature)
-    diagonal *= np.where(held, 1e9, 1 + 1e-5)
-    return costs, np.linalg.solve(curvature, gradient[..., None])[..., 0]
+
+    def find_steps() -> Doubles:
+        share = rows.chosen / chance * (1 - repeat)
+        by_edges = share * narrowing * inverse
+        slopes = np.empty((len(guesses), len(_PRIOR), len(rows.changes)), dtype=np.float32)
+        np.multiply(
+            (by_edges * (density[0] - density[1]))[:, None], rows.past, out=slopes[:, :ORDER]
+        )
+        by_scale = by_edges * (density[0] * edges[0] - density[1] * edges[1])
+        for place, part in enumerate((floor, gained, started), _FLOOR):
+            np.multiply(by_scale, part, out=slopes[:, place])
+        by_repeat = share * (repeated - smooth) * repeat
+        np.multiply(by_repeat[:, None], rows.runs, out=slopes[:, _REPEATS:])
+
+        curvature = (slopes @ slopes.transpose(0, 2, 1)).astype(np.float64) + np.diag(_PRIOR_WEIGHT)
+        gradient = slopes.sum(axis=2) - _PRIOR_WEIGHT * apart
+        held = ((guesses <= _LOWEST) & (gradient < 0)) | ((guesses >= _HIGHEST) & (gradient > 0))
+        diagonal = np.einsum("kii->ki", curvature)
+        diagonal *= np.where(held, 1e9, 1 + 1e-5)
+        return np.linalg.solve(curvature, gradient[..., None])[..., 0]
+
+    return costs, find_steps
 
 
 def _rounded(

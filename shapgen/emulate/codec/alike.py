@@ -20,7 +20,7 @@ class Digests(NamedTuple):
 
 def digests_of(folder: Path, prefix: str, design: Design) -> Digests:
     """A header that withholds counts as having other code, as it runs more of it."""
-    code = hashlib.sha256(bytes([design.withholds]))
+    code = hashlib.sha256(bytes([design.codec.withholds]))
     sizes = hashlib.sha256(repr((design.settings, design.sizes)).encode())
     for path in sorted(folder.rglob(f"{prefix}_*.*")):
         try:

@@ -98,7 +98,7 @@ def _compare(cases: Sequence[Case], output: bytes, if_short: str) -> None:
 
 
 def cost_of(part: str, measures: Measures | None, state: int, samples: int) -> CodecCost | None:
-    """Code includes its constant tables. Only a processor has measures."""
+    """Only a processor has measures."""
     if measures is None:
         return None
     (size,) = measures.sizes
