@@ -23,7 +23,7 @@ def fraction(part: int, whole: int, places: int) -> int:
 
 
 def logarithm(value: int) -> int:
-    """In 256ths, to within 0.01 and plus 1: a line between powers of two, and a parabola on it."""
+    """In 256ths, to within 0.02 and plus 1: a line between powers of two, and a parabola on it."""
     length = value.bit_length()
     part = value << 9 >> length & 0xFF
     return 256 * length + part + (part * (256 - part) * 88 >> 16)

@@ -29,7 +29,7 @@ def mix(hashed: int, value: int) -> int:
 
 
 def _reciprocal(number: int) -> int:
-    """At most 4% over 2^18 / number: a parabola, as a small processor takes long to divide."""
+    """Within 4% of 2^18 / number: a parabola, as a small processor takes long to divide."""
     doublings = 10 - number.bit_length()
     return ((1280 - (number << doublings)) ** 2 >> 11) + 224 << doublings
 

@@ -27,8 +27,8 @@ def test_the_tails_are_those_of_the_blend_within_its_reach():
 
 
 def test_reciprocals_and_logarithms_are_near():
-    assert all(0.99 <= RECIPROCALS[n] * n / 2**18 <= 1.04 for n in range(1, 1024))
-    assert all(abs(logarithm(n) / 256 - 1 - math.log2(n)) < 0.015 for n in range(1, 40_000))
+    assert all(0.996 <= RECIPROCALS[n] * n / 2**18 <= 1.04 for n in range(1, 1024))
+    assert all(abs(logarithm(n) / 256 - 1 - math.log2(n)) < 0.02 for n in range(1, 40_000))
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -12,7 +12,8 @@ import pytest
 
 import shapgen
 from shapgen.cli import main
-from shapgen.emit.context import ERRORS
+from shapgen.emit.context import CODEC_ERRORS, ERRORS
+from shapgen.emulate.registry import TARGETS
 from shapgen.topology.models import SourceModel
 from shapgen.topology.sections import ClusterSection, PlannerSettings
 from tests.device import STRICT
@@ -33,6 +34,7 @@ def blocks(language):
     ]
 
 
+FIGURE = re.compile(r"(\d+\.\d{3}\b|\d+\.\d(?=%))")
 FIRST_TOPOLOGY = blocks("toml")[0].values[0]
 
 
@@ -45,9 +47,27 @@ def project(tmp_path, monkeypatch):
     return write(tmp_path / "topology.toml", FIRST_TOPOLOGY)
 
 
+@pytest.fixture(autouse=True)
+def quick_targets(monkeypatch):
+    """The processors have tests of their own."""
+    for name in TARGETS.keys() - {"micropython", "host"}:
+        monkeypatch.setattr(TARGETS[name], "missing", lambda: "not for the manual")
+
+
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    shutil.copy(ROOT / "examples/greenhouse/synthetic-log.csv", folder)
+    topology = write(folder / "topology.toml", FIRST_TOPOLOGY)
+    assert cli("build", topology, "-o", folder / "build").exit_code == 0
+    flags = ("-o", folder / "build", "--capture", folder / "packets")
+    assert cli("replay", topology, *flags).exit_code == 0
+    return folder
+
+
 @pytest.fixture
-def built(project):
-    assert cli("build", project).exit_code == 0
+def built(project, outputs):
+    shutil.copytree(outputs, ".", dirs_exist_ok=True)
     shutil.copy("build/north/table.bin", ".")
 
 
@@ -59,7 +79,7 @@ def test_topologies(project, text):
 
 @pytest.mark.parametrize("text", blocks("console"))
 def test_transcripts(project, text):
-    """Three dots stand for any output."""
+    """Three dots stand for any output. A fit's floats may differ a little between machines."""
     if "moved.toml" in text:
         greenhouse = write(project, Path("greenhouse.toml").read_text()).read_text()
         write(
@@ -71,31 +91,30 @@ def test_transcripts(project, text):
     for step in text.split("$ shapgen ")[1:]:
         command, _, shown = step.partition("\n")
         result = cli(*shlex.split(command))
-        pattern = ".*".join(map(re.escape, shown.replace("\n...\n", "\n...").split("...")))
-        assert re.fullmatch(pattern, result.stdout, re.S), result.output
+        pieces = FIGURE.split(shown.replace("\n...\n", "\n..."))
+        texts = (".*".join(map(re.escape, text.split("..."))) for text in pieces[::2])
+        match = re.fullmatch(r"([\d.]+)".join(texts), result.stdout, re.S)
+        assert match, result.output
+        figures = [float(figure) for figure in pieces[1::2]]
+        assert list(map(float, match.groups())) == pytest.approx(figures, rel=0.03)
         assert result.exit_code == ("--check" in command)
 
 
 @pytest.mark.parametrize("text", blocks("c"))
 def test_c(built, text):
-    program = '#include "shapgen_file.h"\n#include "shapgen_rates.h"\n'
+    folder = Path("build/north/sensor/c" if "shapgen_encoder" in text else "build/north/c")
+    program = "".join(f'#include "{header.name}"\n' for header in folder.glob("*.h"))
     program += f"int main(void) {{\n{text}return 0;\n}}\n"
-    run(
-        tool("gcc"),
-        *STRICT,
-        "-Ibuild/north/c",
-        write(Path("main.c"), program),
-        *Path("build/north/c").glob("*.c"),
-        "-o",
-        "main",
-    )
+    sources = [write(Path("main.c"), program), *folder.glob("*.c")]
+    run(tool("gcc"), *STRICT, "-O0", f"-I{folder}", *sources, "-o", "main")
     run(Path("main").absolute())
 
 
 @pytest.mark.parametrize("text", blocks("python"))
 def test_python(built, text):
     if "from shapgen_" in text:
-        run(micropython(), "-c", text, env=os.environ | {"MICROPYPATH": "build/north/micropython"})
+        folders = "build/north/micropython:build/north/sensor/micropython"
+        run(micropython(), "-c", text, env=os.environ | {"MICROPYPATH": folders})
     else:
         exec(text, {})
 
@@ -142,7 +161,7 @@ def test_every_key_option_name_and_error_is_documented():
     }
     words = {*keys, *options, *shapgen.__all__}
     assert {word for word in words if not re.search(rf"`(-\w )?{word}[`( ]", MANUAL)} == set()
-    assert all(f"| {error.code} | `{error.name}` |" in MANUAL for error in ERRORS)
+    assert all(f"| {error.code} | `{error.name}` |" in MANUAL for error in (*ERRORS, *CODEC_ERRORS))
 
 
 def test_links_lead_somewhere():
