@@ -99,8 +99,9 @@ def test_that_capture_needed_a_search(sent):
     )
 
 
-@LINKS
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("link", "seed"), [("main", 0), *(("main.sink", seed) for seed in range(4))]
+)
 def test_missing_cut_and_damaged_packets_give_right_readings_or_none(sent, tmp_path, link, seed):
     dice, lines = random.Random(seed), []
     for line in lines_of(sent, link):

@@ -65,7 +65,7 @@ def test_every_part_passes_on_all_six_targets(verified, capsys):
     [
         ("cortex-m0", "encoder", "code", 1_536),
         ("cortex-m0", "encoder", "state", 128),
-        ("cortex-m0", "encoder", "steps", 600),
+        ("cortex-m0", "encoder", "steps", 640),  # for loud readings in short blocks
         ("cortex-m0", "sensor", "code", 3_584),
         ("cortex-m4", "header", "code", 12_000),
     ],

@@ -51,7 +51,7 @@ def project(tmp_path, monkeypatch):
 def quick_targets(monkeypatch):
     """The processors have tests of their own."""
     for name in TARGETS.keys() - {"micropython", "host"}:
-        monkeypatch.setattr(TARGETS[name], "missing", lambda: "not for the manual")
+        monkeypatch.setattr(type(TARGETS[name]), "missing", lambda _: "not for the manual")
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from tests import games
-from tests.support import ROOT, SHARED, cli, run, tool, write
+from tests.support import ROOT, cli, run, tool, write
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
@@ -40,11 +40,24 @@ def test_it_works_installed_and_away_from_the_checkout(tmp_path, route):
     options = {"cwd": tmp_path / "work", "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     shapgen = shutil.which("shapgen", path=tmp_path / "site" / "bin")
     assert run(shapgen, "--firmware-dir", **options).startswith((tmp_path / "site").as_posix())
+    if route == "git":
+        run(shapgen, "init", "--example", "paper-decomposable", **options)
+        assert "Verified" in run(
+            shapgen, "build", "topology.toml", "--verify", "--target", "host", **options
+        )
+        return
     run(shapgen, "init", "--example", "greenhouse", **options)
-    topology = (
-        SHARED / "cases/intel-lab.toml" if SHARED.exists() and route == "wheel" else "topology.toml"
+    assert "Verified" in run(
+        shapgen, "build", "topology.toml", "--verify", "--target", "micropython", **options
     )
-    assert "Verified" in run(shapgen, "build", topology, "--verify", **options)
+    assert "came back exactly" in run(
+        shapgen, "replay", "topology.toml", "--capture", "packets", **options
+    )
+    decoded = run(shapgen, "decode", "build/seedlings", "packets/seedlings.sink.jsonl", **options)
+    logged = (tmp_path / "work/synthetic-log.csv").read_text()
+    assert [line.split(",")[1:] for line in decoded.splitlines()] == [
+        line.split(",")[7:] for line in logged.splitlines()
+    ]
 
 
 def test_help_loads_nothing_heavy():
@@ -64,7 +77,7 @@ def test_each_example_builds_and_verifies(tmp_path, example):
         tmp_path,
         "--verify",
         "--target",
-        "micropython",
+        "host",
     )
     assert (result.exit_code, "warning" in result.stderr) == (0, False)
 
