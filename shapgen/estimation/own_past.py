@@ -1,5 +1,7 @@
 """Whether sensors that code from their own past would beat rates that take no account of time."""
 
+import math
+
 import numpy as np
 
 from shapgen.codec.fitting.floats import Integers
@@ -40,7 +42,10 @@ def _rough_bits(column: Floats) -> float:
     products = lagged.T @ lagged
     weights = np.linalg.solve(products[:-1, :-1] + np.eye(ORDER), products[:-1, -1])
     errors = np.rint(lagged @ np.append(-weights, 1))
-    return min(_entropy(errors), _entropy(np.diff(readings))) - _ROUGHNESS
+    bits = min(_entropy(errors), _entropy(np.diff(readings)))
+    as_noise = math.log2(2 * math.pi * math.e * (readings.var() + 1 / 12)) / 2
+    # Where it finds nothing that white noise lacks, neither will the codec.
+    return bits - min(_ROUGHNESS, 2 * max(0.0, as_noise - bits))
 
 
 def _entropy(errors: Floats) -> float:
