@@ -53,7 +53,7 @@ def step_covariance(noises: tuple[float, ...]) -> NDArray[np.float64]:
 
 def walk(noises: tuple[float, ...], rows: int, dice: np.random.Generator) -> Symbols:
     steps = dice.multivariate_normal(np.zeros(len(noises)), step_covariance(noises), rows)
-    return np.rint(steps.cumsum(axis=0)).astype(np.int32)
+    return np.asarray(np.rint(steps.cumsum(axis=0)), dtype=np.int32)
 
 
 def faulty_life(cluster: Cluster, blocks: int, seed: int) -> Scenario:

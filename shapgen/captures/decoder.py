@@ -13,6 +13,7 @@ from shapgen.errors import InputError, listed, located
 from shapgen.images import DamagedImageError
 from shapgen.logs import limits
 from shapgen.logs.text import file_error, read_bytes
+from shapgen.topology.topology import SINK
 from shapgen.workers import Workers
 
 Capture = str | os.PathLike[str] | Iterable[tuple[str | None, bytes]]
@@ -48,6 +49,8 @@ def load_codec(folder: Path) -> Codec:
     if not path.exists():
         if clusters := sorted(found.parent.name for found in folder.glob(f"*/{CODEC_FILE}")):
             raise file_error(folder, f"name one cluster's folder in it: {listed(clusters)}.")
+        if folder.name == SINK:
+            raise file_error(folder, "the sink has no codec. Name the folder of the cluster.")
         mend = "Add [codec] to the topology, and run" if folder.is_dir() else "Run"
         raise file_error(path, f"no such file. {mend} `shapgen build`.")
     try:

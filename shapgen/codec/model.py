@@ -34,6 +34,8 @@ class Framing:
     payload: int
     message_size: int
     """The most bytes of a message. One that would pass it ends early, and another follows."""
+    search_depth: int = 0
+    """The samples that the header's search can go back, which a server's must match."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class Model:
     def encode(self) -> bytes:
         framing = self.framing
         return _LAYOUT.pack(
-            *(self.id, *self.repeats, *self.gaps, self.gain << 3, self.coarseness << 5),
+            *(self.id, *self.repeats, *self.gaps, self.gain << 3),
+            self.coarseness << 5 | framing.search_depth >> 4,
             *(framing.block, framing.payload, framing.message_size),
             *(self.floor, self.first_scale, self.start_scale, self.centre),
             *(part for weight in self.weights for part in _low_and_high(weight)),
@@ -71,7 +74,7 @@ class Model:
             gaps=fields[5:7],
             gain=fields[7] >> 3,
             coarseness=fields[8] >> 5,
-            framing=Framing(*fields[9:12]),
+            framing=Framing(fields[9], fields[10], fields[11], fields[8] % 32 << 4),
             floor=floor,
             first_scale=first_scale,
             start_scale=start_scale,

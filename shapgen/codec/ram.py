@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from shapgen.codec import wire
 from shapgen.codec.codec import MOST_IN_GROUP
 from shapgen.codec.model import Framing
-from shapgen.codec.settings import CodecSettings
+from shapgen.codec.settings import SEARCH, CodecSettings
 from shapgen.errors import InputError, counted
 
 STACK = 1_536
@@ -20,7 +20,7 @@ _PER_SENSOR = 60
 _PER_MEMBER = 340
 _PER_NODE = 168
 _SEARCH_BESIDES = 160
-_MOST_DEPTH, _LEAST_DEPTH = 64, 16
+_MOST_DEPTH, _LEAST_DEPTH = SEARCH.most_depth, 16
 _ROOMY_MESSAGE, _LEAST_MESSAGE = 160, 48
 
 
@@ -53,7 +53,7 @@ def choose_sizes(sensors: int, settings: CodecSettings) -> Sizes:
             group = min(group, sensors)
             message = _largest_message(settings.header_ram, sensors, group, depth, most)
             if message >= min(wanted, most):
-                framing = Framing(settings.block, settings.payload, message)
+                framing = Framing(settings.block, settings.payload, message, depth)
                 return Sizes(framing, group, depth, _work(group, depth, message))
     least = _ram(sensors, 1, 0, min(_LEAST_MESSAGE, most))
     raise InputError(

@@ -21,7 +21,7 @@ class CodecSettings(Section):
 
 @dataclass(frozen=True)
 class SearchRules:
-    """The header's rules, which the planner and a server must know. No format depends on them."""
+    """The header's rules, which the planner must know and a server must repeat."""
 
     threshold_step: int = 2
     """Bits."""
@@ -29,6 +29,7 @@ class SearchRules:
     """The bits that one sample can take off a path's score."""
     most_steps: int = 16_000
     """Without a better score, before the search stalls."""
+    most_depth: int = 64
     most_checks: int = 255
     repair_parts: int = 6
     """A first repair is about one of so many parts of half of what was withheld."""

@@ -4,13 +4,13 @@ With L a sensor's bits alone and R the correlations of the errors' normal scores
 H(X) = sum of L + 1/2 log2 det R. It is an estimate of what a code sends, and no bound.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from shapgen.codec.fitting.design import Fit
 from shapgen.codec.fitting.floats import Integers
-from shapgen.codec.fitting.trial import FEWEST_READINGS, Trial, out_of_range, try_models
+from shapgen.codec.fitting.trial import FEWEST_READINGS, out_of_range, try_models
 from shapgen.codec.model import SYMBOL_LIMIT, Framing
 from shapgen.errors import InputError, listed, quoted
 from shapgen.estimation.covariance import estimate_covariance
@@ -24,7 +24,6 @@ from shapgen.sources.gaussian import GaussianSource
 
 _SCORE_SCALE = 1e3  # far above the quantiser's noise, which the estimate of a covariance allows for
 _LEAST_VARIANCE = 1e-9
-_NOTICEABLE_SPLITTING = 0.02
 
 
 def refuse_out_of_range(symbols: Floats, sensors: Sequence[str], steps: Floats) -> None:
@@ -32,8 +31,9 @@ def refuse_out_of_range(symbols: Floats, sensors: Sequence[str], steps: Floats) 
     for row, column in np.argwhere(out_of_range(symbols))[:1]:
         raise InputError(
             f"sensor {quoted(sensors[column])} reads {symbols[row, column] * steps[column]:g}, and "
-            f"an encoder takes at most {SYMBOL_LIMIT:,} steps of {steps[column]:g} either side of "
-            "0. Set `range` or `missing` if that is a fault, or else a coarser `step`."
+            f"an encoder takes from -{SYMBOL_LIMIT:,} to {SYMBOL_LIMIT - 1:,} steps of "
+            f"{steps[column]:g}. Set `range` or `missing` if that is a fault, or else a coarser "
+            "`step`."
         )
 
 
@@ -75,7 +75,6 @@ def estimate_predictive(
     warnings = (
         *doubts(scores, covariance, together, memory, sensors),
         *stuck_and_duplicated(symbols, covariance.matrix, sensors),
-        *_splitting(trial, framings),
     )
     return Estimate(
         GaussianSource(correlations * np.outer(2**trial.alone, 2**trial.alone), [1] * len(sensors)),
@@ -83,12 +82,3 @@ def estimate_predictive(
         warnings,
         Fit(sensors, tuple(steps.tolist()), trial, correlations),
     )
-
-
-def _splitting(trial: Trial, framings: Sequence[Framing]) -> Iterator[str]:
-    if (share := trial.split_bits.sum() / trial.alone.sum()) > _NOTICEABLE_SPLITTING:
-        yield (
-            f"a message can have only {min(framing.message_size for framing in framings):,} bytes, "
-            f"so blocks are cut up, which adds {share:.0%} to the bytes sent. Raise `header_ram`, "
-            "or lower `block`."
-        )

@@ -89,6 +89,7 @@ def draft(problem: Problem) -> Draft:
     warnings = estimate.warnings
     if problem.codec and estimate.fit:
         design = design_codec(problem.name, estimate.fit, groups, problem.codec)
+        warnings += design.warnings
     if problem.sensors_per_player is None:
         own_past = problem.evidence.own_past_bits(below=float(joint + cost))
     if own_past is not None:

@@ -111,5 +111,5 @@ def _problem(topology: Topology, header: Header, evidence: Evidence) -> Problem:
 def _framing(topology: Topology, cluster: Header, sensors: int) -> Framing:
     if cluster.codec is None:
         return UNLIMITED
-    with located(f"{topology.path}: {cluster.key}"):
+    with located(f"{topology.path}: {cluster.key if cluster.sensors else 'codec'}"):
         return choose_sizes(sensors, cluster.codec).framing

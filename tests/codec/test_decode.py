@@ -17,6 +17,7 @@ import shapgen
 from shapgen.captures.decoder import load_codec
 from shapgen.codec.encoder import encode_packets
 from tests.breeze import breeze
+from tests.games import csv_file, log_file
 from tests.support import cli, write
 
 NAMES = ['say "hi", twice', "=1+1", "7"]
@@ -117,6 +118,39 @@ def test_missing_cut_and_damaged_packets_give_right_readings_or_none(sent, tmp_p
     assert table != sent.table
 
 
+def test_what_the_header_recovered_is_recovered_where_many_paths_score_alike(tmp_path):
+    dice = np.random.default_rng(0)
+    rows = np.round(dice.normal(0, 20, (3000, 1)).cumsum(axis=0) + dice.normal(0, 1.5, (3000, 4)))
+    topology = log_file(tmp_path, rows := 1000 * rows - 2e7, "[codec]")
+    assert cli("build", topology, "-o", tmp_path).exit_code == 0
+    csv_file(tmp_path / "log.csv", ["s0", "s1", "s2", "s3"], rows[:768])
+    assert cli("replay", topology, "-o", tmp_path, "--capture", tmp_path).exit_code == 0
+    assert (shapgen.decode(tmp_path / "main", tmp_path / "main.jsonl").symbols == rows[:768]).all()
+
+
+@pytest.mark.parametrize(
+    "trace",
+    [
+        '{"from": "7", "hex": "c1010000"}',
+        '{"from": null, "hex": "01"}',
+        '{"from": "7", "lost": true}',
+    ],
+)
+def test_any_trace_of_a_last_block_that_is_absent_is_a_failure(sent, tmp_path, trace):
+    lines = [
+        json.dumps({"from": sensor.name, "hex": data.hex()})
+        for sensor in load_codec(sent.header).sensors
+        for data in encode_packets(sensor.model, [5] * 64)
+    ]
+    assert shapgen.decode(sent.header, write(tmp_path / "c", "\n".join(lines)))
+    assert not shapgen.decode(sent.header, write(tmp_path / "c", "\n".join([*lines, trace])))
+
+
+def test_a_stray_join_does_not_hide_the_packets_to_the_sink(sent, tmp_path):
+    lines = [*lines_of(sent, "main.sink"), '{"from": "7", "hex": "c00100"}']
+    assert decode(sent.header, write(tmp_path / "c", "\n".join(lines)))[1] == sent.table
+
+
 def test_a_missing_block_is_named(sent, tmp_path):
     codec = load_codec(sent.header)
     packets = [
@@ -183,6 +217,7 @@ def test_a_line_that_is_cut_costs_nothing_else(sent, tmp_path):
         ("out/main", '{"hex": "ab"}', 'line 1: "from" must be'),
         ("out/main", '{"from": 7, "hex": "ab", "lost": "no"}', 'line 1: "lost" must be'),
         ("out", "", 'name one cluster\'s folder in it: "main"'),
+        ("out/sink", "", "the sink has no codec. Name the folder of the cluster"),
         ("out/north", "", "codec.bin: no such file. Run `shapgen build`"),
         ("out/main/table.bin", "", "it is not a codec image"),
     ],

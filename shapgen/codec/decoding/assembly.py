@@ -1,6 +1,6 @@
 """Putting one sender's packets together into messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from shapgen.codec.decoding.reader import MalformedError
 from shapgen.codec.decoding.withheld import Withheld
 
 _RECENT = 8  # messages, after which a tag or a block's lowest bits may mean another
+_ABSENT = "its message did not all arrive"
 _CONTROL_SIZES = {wire.JOIN: 3, wire.POLL: 4}
 
 
@@ -54,18 +55,22 @@ class Assembly:
         self._by_tag: dict[int, _Pieces] = {}
         self._seen: set[bytes] = set()
         self._used: set[bytes] = set()  # the packets of whole messages
-        last = None
+        last = poll = None
         for packet in packets:
             if packet.data[:1] < bytes([wire.JOIN]):
                 last = packet
+            elif packet.data[0] == wire.POLL and len(packet.data) == _CONTROL_SIZES[wire.POLL]:
+                poll = packet
             if not packet.lost:
                 try:
                     self._take(packet)
                 except MalformedError:
                     self.refusals.append(Refusal(packet.line, sender, "it is no packet of a codec"))
         # Anywhere else, a message that is not whole shows as a hole between two that are.
-        if last and last.data and last.data not in self._used:
-            self.refusals.append(Refusal(last.line, sender, "its message did not all arrive"))
+        if last and last.data not in self._used and (last.data or last.lost):
+            self.refusals.append(Refusal(last.line, sender, _ABSENT))
+        elif poll and not _has_block(self.messages, poll.data[1]):
+            self.refusals.append(Refusal(poll.line, sender, _ABSENT))
 
     def _take(self, packet: Packet) -> None:
         data = packet.data
@@ -114,3 +119,21 @@ class Assembly:
             if message.withheld and (message.data[0] ^ data[0]) & wire.TAG == 0:
                 message.withheld.repair(data[1], data[2:])
                 return
+
+
+def unanswered(from_header: Sequence[Packet], messages: Sequence[Message]) -> list[Refusal]:
+    """The header's last word on a block, if the capture has no message of that block."""
+    replies = [one for one in from_header if b"" < one.data[:1] < bytes([wire.JOIN])]
+    if not replies or _has_block(messages, replies[-1].data[0]):
+        return []
+    return [Refusal(replies[-1].line, None, "it answers a message that is not in the capture")]
+
+
+def _has_block(messages: Sequence[Message], low_bits: int) -> bool:
+    """Among those since the lowest bits last came round."""
+    seen: set[int] = set()
+    for message in reversed(messages):
+        seen.add(message.data[0] & wire.LOW_BLOCK)
+        if len(seen) > wire.LOW_BLOCK // 2:
+            break
+    return low_bits & wire.LOW_BLOCK in seen

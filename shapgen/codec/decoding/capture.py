@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from shapgen.codec import wire
 from shapgen.codec.codec import Codec
-from shapgen.codec.decoding.assembly import Assembly, Message, Packet, Refusal
+from shapgen.codec.decoding.assembly import Assembly, Message, Packet, Refusal, unanswered
 from shapgen.codec.decoding.messages import Contents, read_forwarded, read_message
 from shapgen.codec.decoding.placing import believed
 from shapgen.codec.decoding.reader import MalformedError
@@ -33,7 +33,7 @@ class _Sent(NamedTuple):
 def decode_packets(
     codec: Codec, packets: Iterable[Packet], start: int = 0, workers: Workers | None = None
 ) -> Decoded:
-    """Give the samples from `start` on. If only the header speaks, it is speaking to the sink."""
+    """Give the samples from `start` on. With no sensor's message, the header's are to the sink."""
     workers = workers or Workers()
     sent, refusals = _assembled(codec, packets)
 
@@ -70,19 +70,21 @@ def _assembled(codec: Codec, packets: Iterable[Packet]) -> tuple[list[_Sent], li
     for number, packet in enumerate(packets, 1):
         numbered = packet._replace(line=packet.line or number)
         by_sender.setdefault(packet.sender, []).append(numbered)
-    if len(by_sender) > 1:
-        by_sender.pop(None, None)  # what the header says to its sensors holds no reading
+    from_header = by_sender.pop(None, [])
     indexes = {sensor.name: index for index, sensor in enumerate(codec.sensors)}
     sent, refusals = [], []
     for name, own in by_sender.items():
-        if name is not None and name not in indexes:
+        if name is None or name not in indexes:
             refusals += [Refusal(one.line, name, "the cluster has no such sensor") for one in own]
             continue
         assembly = Assembly(name, own, codec.framing.block)
-        sensor, keeps_time = (None, True) if name is None else (indexes[name], assembly.has_joined)
-        sent += [_Sent(sensor, message, keeps_time) for message in assembly.messages]
+        sent += [_Sent(indexes[name], one, assembly.has_joined) for one in assembly.messages]
         refusals += assembly.refusals
-    return sorted(sent, key=lambda one: one.message.line), refusals
+    sent.sort(key=lambda one: one.message.line)
+    if sent:
+        return sent, [*refusals, *unanswered(from_header, [one.message for one in sent])]
+    assembly = Assembly(None, from_header, codec.framing.block)
+    return [_Sent(None, one, True) for one in assembly.messages], refusals + assembly.refusals
 
 
 def _lacks_bits(message: Message) -> bool:
@@ -106,11 +108,14 @@ def _searched(
 ) -> list[tuple[_Sent, Contents]]:
     """Each withheld message is taken for the block of the nearest helper with its lowest bits."""
     plain: dict[tuple[int, int], dict[int, bytes]] = {}
+    repaired: dict[tuple[int, int], dict[int, Withheld]] = {}
     sightings: dict[tuple[int, int], list[tuple[int, int]]] = {}
     for (sensor, message, _), contents in real if lacking else ():
         if sensor is not None and contents.offset == 0:
             group = codec.places[sensor][0]
             plain.setdefault((group, contents.block), {})[sensor] = _whole_bytes(message)
+            if message.withheld:
+                repaired.setdefault((group, contents.block), {})[sensor] = message.withheld
             key = group, contents.block & wire.LOW_BLOCK
             sightings.setdefault(key, []).append((message.line, contents.block))
 
@@ -127,7 +132,10 @@ def _searched(
     def withheld(own: dict[int, _Sent]) -> dict[int, Withheld]:
         return {sensor: bits for sensor, one in own.items() if (bits := one.message.withheld)}
 
-    blocks = [Block(*key, plain[key], withheld(own)) for key, own in waiting.items()]
+    blocks = [
+        Block(*key, plain[key], repaired.get(key, {}) | withheld(own))
+        for key, own in waiting.items()
+    ]
     seconds = _SECONDS_A_WITHHELD_BYTE * sum(len(one.message.data) for one in lacking)
     found = workers.map("Searching", functools.partial(recover_block, codec), blocks, seconds)
     return [

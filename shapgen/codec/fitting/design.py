@@ -1,6 +1,6 @@
 """Putting a cluster's codec together, once its subgames are known."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from shapgen.codec.ram import Sizes, choose_sizes
 from shapgen.codec.settings import CodecSettings
 
 _FRAMING_BITS = 32
+_NOTICEABLE_SPLITTING = 0.02
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Design:
     """For each subgame, the bits a sample that withholding saves, in both directions together."""
     forwarded: float
     """The bits a sample from the header to the sink."""
+    warnings: tuple[str, ...]
 
 
 def design_codec(
@@ -81,7 +83,17 @@ def design_codec(
     forwarded -= _FRAMING_BITS * (len(sensors) - len(groups)) / settings.block
     members = tuple(tuple(sensor for team in group for sensor in team) for group in groups)
     codec = Codec(cluster, tuple(sensors), members, settings.packet_overhead)
-    return Design(codec, settings, sizes, tuple(saved), forwarded)
+    return Design(codec, settings, sizes, tuple(saved), forwarded, tuple(_shortages(trial, sizes)))
+
+
+def _shortages(trial: Trial, sizes: Sizes) -> Iterator[str]:
+    if (share := trial.split_bits.sum() / trial.alone.sum()) > _NOTICEABLE_SPLITTING:
+        yield (
+            f"a message can have only {sizes.framing.message_size:,} bytes, so blocks are cut up, "
+            f"which adds {share:.0%} to the bytes sent. Raise `header_ram`, or lower `block`."
+        )
+    if sizes.group_size == 1 < len(trial.alone):
+        yield "the header has no room to code sensors together for the sink. Raise `header_ram`."
 
 
 def _teams(sensors: list[int], correlations: Doubles, largest: int) -> list[list[int]]:

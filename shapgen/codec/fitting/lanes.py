@@ -121,9 +121,10 @@ def _repeat_chances(repeated: Flags, smooth: Integers, chances: Integers) -> Int
     cells += np.arange(repeated.shape[1])
     repeats, flat = np.empty_like(runs), chances.ravel()
     repeats[0] = chances[0] + 1
-    for row, has_repeat in enumerate(repeated.any(axis=1).tolist()[1:], 1):
+    has_repeat = np.count_nonzero(repeated, axis=1)
+    for row in range(1, len(repeated)):
         repeats[row] = repeat = (chance := flat[cells[row]]) + 1
-        if has_repeat:
+        if has_repeat[row]:
             start, end = smooth[:, row] * (ESCAPE - repeat) >> 15
             rest = (end := end - start) * _RECIPROCALS[end + repeat >> 5 | 1] >> 15
             chance = chance + (_SHARES.take(rest, mode="clip") * repeated[row] - chance >> 4)
