@@ -3,7 +3,6 @@
 import itertools
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
 
 from shapgen.codec import wire
 from shapgen.codec.model import END
@@ -37,7 +36,8 @@ def check_encoder(target: Target, subject: Subject, trials: Sequence[Trial]) -> 
 
 
 def _model_cases(subject: Subject) -> Iterator[Case]:
-    framing = words(*astuple(subject.codec.framing))
+    sizes = subject.codec.framing
+    framing = words(sizes.block, sizes.payload, sizes.message_size)
     yield Case("its BLOCK, PAYLOAD and MESSAGE_SIZE", b"F", framing)
     for index, sensor in enumerate(subject.codec.sensors):
         description = f"the built-in model of {quoted(sensor.name)}"
