@@ -32,7 +32,7 @@ def fleet(folder: Path, clusters: int, rows: int) -> float:
     write_fleet(folder, clusters, rows)
     topology, out = with_codec(write_topology(folder, clusters), folder / "t.toml"), folder / "out"
     work = f"`build`, {10 * clusters:,} sensors in tens, {rows:,} rows"
-    return measure(work, "build", topology, "-o", out, fresh=out)
+    return measure(work, "build", topology, "-o", out, fresh=out, repeats=1)
 
 
 def main() -> None:

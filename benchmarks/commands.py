@@ -55,9 +55,11 @@ def report(work: str, costs: list[CommandCost]) -> float:
     return seconds
 
 
-def measure(work: str, *arguments: str | Path, fresh: Path | None = None) -> float:
+def measure(
+    work: str, *arguments: str | Path, fresh: Path | None = None, repeats: int = REPEATS
+) -> float:
     costs = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         if fresh:
             shutil.rmtree(fresh, ignore_errors=True)
         costs.append(command(*arguments))
