@@ -149,7 +149,7 @@ def _first_guesses(rows: _Rows) -> tuple[Doubles, Doubles]:
     sizes = np.abs(rows.changes)[None]
     units = (sizes * rows.chosen).sum(axis=1, keepdims=True) / counts + 0.1
     both = np.vstack([rows.past, rows.changes], dtype=np.float64)
-    for _ in range(2):
+    for _ in range(2 if len(rows.changes) > _SHORT_LOG else 1):
         weights = rows.chosen / (np.maximum(rows.recent(sizes), sizes / 2) + units / 2 + 0.2) ** 2
         sums = np.stack([(both[:ORDER] * own) @ both.T for own in weights.astype(np.float64)])
         normal = sums[..., :ORDER] + np.diag(_PRIOR_WEIGHT[:ORDER])

@@ -65,7 +65,7 @@ def choose_withholding(chain: Chain, alone: Doubles, settings: CodecSettings) ->
         return Withholding()
     # A sensor's bits alone have no overhead in them, so fewer packets are no saving against those.
     net = min(saved[best].sum(), with_radio[best])
-    # A header adds to the reserve while repairs are dear, but never takes from it, so it starts low.
+    # A header adds to the reserve while repairs are dear and never takes from it, so it starts low.
     return Withholding(int(_RESERVES[best]) * 3 // 4, float(net / (whole * sizes.sum())))
 
 
