@@ -57,7 +57,9 @@ def main(arguments: list[str]) -> None:
     elif task == "test":
         install("--editable", ".[test]")
         install(*MICROPYTHON_STUBS)
-        run("pytest", "--numprocesses=auto", "--dist=worksteal", *rest)
+        # One more worker than cores, as tests wait on boards; and idle BLAS threads would spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        run("pytest", f"--numprocesses={(os.cpu_count() or 1) + 1}", "--dist=worksteal", *rest)
     elif task == "lint":
         install("--editable", ".[test]")
         run("ruff", "check", ".")

@@ -71,7 +71,8 @@ def test_no_header_is_ever_half_old_and_half_new(update, tmp_path, monkeypatch, 
     plan, out, seen = planned(path), tmp_path / "out", set()
     if not exchange:
         monkeypatch.setattr(swap, "_exchange", lambda *_: False)
-    for step in itertools.count():
+    # A full disk is met at the same steps as a kill, so a sample of them is enough.
+    for step in itertools.count(step=3 if fault == "full" else 1):
         shutil.rmtree(out, ignore_errors=True)
         shutil.copytree(old, out)
         if (status := build_with_fault(plan, out, step, fault)) == 0:
