@@ -14,11 +14,16 @@ _CONNECT_SECONDS = 10
 _MOST_PROCESSES = 61  # Windows can wait on no more
 
 
+def core_count() -> int:
+    """The cores that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
 @contextmanager
 def local_executor(jobs: int | None) -> Iterator[Executor | None]:
     """`jobs` processes, by default one a core, which start with the first task; `None` for one."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = min(jobs or cores or 1, _MOST_PROCESSES)
+    count = min(jobs or core_count(), _MOST_PROCESSES)
     if count == 1:
         yield None
         return

@@ -1,7 +1,6 @@
 """`shapgen replay`."""
 
 import math
-import os
 from pathlib import Path
 
 import click
@@ -51,6 +50,7 @@ def replay(
     from shapgen.cli.terminal import Bars, print_lines
     from shapgen.emulate.network import Radio
     from shapgen.emulate.target import TargetError
+    from shapgen.executors import core_count
     from shapgen.planning.document import as_json
     from shapgen.replaying import replayer
     from shapgen.topology.files import expand_globs
@@ -58,7 +58,7 @@ def replay(
 
     if math.isnan(loss):
         raise click.BadParameter("it must be from 0 to 1.", param_hint="--loss")
-    radio, jobs = Radio(loss=loss, seed=seed), jobs or os.cpu_count() or 1
+    radio, jobs = Radio(loss=loss, seed=seed), jobs or core_count()
     try:
         result = replayer.replay(
             load_topology(path), expand_globs(logs), out, radio, capture, target, jobs, Bars()

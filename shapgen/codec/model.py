@@ -35,7 +35,7 @@ class Framing:
     message_size: int
     """The most bytes of a message. One that would pass it ends early, and another follows."""
     search_depth: int = 0
-    """The samples that the header's search can go back, which a server's must match."""
+    """The samples that the header's search can go back, which a server's must match; or 0."""
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,6 @@ class Sizes:
 
     framing: Framing
     group_size: int
-    search_depth: int
-    """The samples that a search can go back; 0 if there is no room for one."""
     work_size: int
     """The bytes that a search and a message to the sink take turns to use."""
 
@@ -54,7 +52,7 @@ def choose_sizes(sensors: int, settings: CodecSettings) -> Sizes:
             message = _largest_message(settings.header_ram, sensors, group, depth, most)
             if message >= min(wanted, most):
                 framing = Framing(settings.block, settings.payload, message, depth)
-                return Sizes(framing, group, depth, _work(group, depth, message))
+                return Sizes(framing, group, _work(group, depth, message))
     least = _ram(sensors, 1, 0, min(_LEAST_MESSAGE, most))
     raise InputError(
         f"header_ram is {settings.header_ram:,} bytes, and a header of "

@@ -83,7 +83,7 @@ def _variables(design: Design, image: CodecImage) -> dict[str, object]:
 def _capacities(design: Design) -> list[tuple[str, int, str]]:
     """Each size's name, value and meaning."""
     sizes, framing = design.sizes, design.codec.framing
-    depth = sizes.search_depth if design.codec.withholds else 1
+    depth = sizes.framing.search_depth if design.codec.withholds else 1
     # Only samples of over three bytes would gain from more, and a MicroPython heap would lose.
     each = min(framing.message_size, 3 * framing.block + wire.LEAST_BUFFER)
     forward = min(sizes.work_size, 64 + sizes.group_size * each)

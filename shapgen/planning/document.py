@@ -79,7 +79,7 @@ def _codec(cluster: ClusterPlan, design: Design) -> dict[str, Any]:
     return {
         **design.settings.model_dump(),
         "message_size": design.sizes.framing.message_size,
-        "search_depth": design.sizes.search_depth,
+        "search_depth": design.sizes.framing.search_depth,
         "withholds": [saved > 0 for saved in design.saved],
         "alone": sum(float(rate.alone) for rate in cluster.rates.values()),
         "expected": sum(expected.values()),

@@ -63,7 +63,7 @@ def design_codec(
                 teams += [[sensor] for sensor in team]
                 continue
             withholding = Withholding()
-            if settings.joint and sizes.search_depth:
+            if settings.joint and sizes.framing.search_depth:
                 withholding = choose_withholding(fitted.chain, trial.alone[team], settings)
             leaning = replace(fitted.leaning, reserve=withholding.reserve)
             for sensor, shift, row in zip(
