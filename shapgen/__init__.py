@@ -12,9 +12,12 @@ from shapgen.version import __version__
 if TYPE_CHECKING:
     from shapgen.captures.decoder import decode
     from shapgen.emulate.verifier import verify
-    from shapgen.game.core import greedy_point, slepian_wolf_violation
-    from shapgen.game.decomposer import finest_decomposer
-    from shapgen.game.shapley import shapley_value
+    from shapgen.game.library import (
+        finest_decomposer,
+        greedy_point,
+        shapley_value,
+        slepian_wolf_violation,
+    )
     from shapgen.output.builder import build
     from shapgen.planning.planner import plan
     from shapgen.topology.loader import load_topology
@@ -37,12 +40,12 @@ __all__ = [
 _HOMES = {
     "build": "output.builder",
     "decode": "captures.decoder",
-    "finest_decomposer": "game.decomposer",
-    "greedy_point": "game.core",
+    "finest_decomposer": "game.library",
+    "greedy_point": "game.library",
     "load_topology": "topology.loader",
     "plan": "planning.planner",
-    "shapley_value": "game.shapley",
-    "slepian_wolf_violation": "game.core",
+    "shapley_value": "game.library",
+    "slepian_wolf_violation": "game.library",
     "verify": "emulate.verifier",
 }
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Generic, NamedTuple
 
-from shapgen.game.core import ROUNDING, greedy_point, is_exact
+from shapgen.game.core import corner, is_exact, rounding_error
 from shapgen.game.partition import Partition
 from shapgen.game.types import Bits, Player
 
@@ -16,17 +16,13 @@ class Decomposition(NamedTuple, Generic[Player]):
     extreme_point: dict[Player, Bits]
 
 
-def finest_decomposer(
+def decompose(
     entropy: Callable[[frozenset[Player]], Bits], players: Iterable[Player]
 ) -> Decomposition[Player]:
-    """Split a submodular game into as many independent subgames as it has, in O(n^2) calls.
-
-    The extreme point is the greedy one for the order of `players`; the subgames are the same for
-    any order. Fractions and integers are compared exactly, and floats to within rounding error.
-    """
+    """The subgames, and the corner for the order of `players`."""
     order = list(players)
     remembered = functools.cache(entropy)
-    point = greedy_point(remembered, order)
+    point = corner(remembered, order)
     partition = Partition(len(order))
     place = {player: index for index, player in enumerate(order)}
     for tight in smallest_tight_sets(remembered, order, point).values():
@@ -42,7 +38,7 @@ def smallest_tight_sets(
 ) -> dict[Player, frozenset[Player]]:
     """For each player, the least group around it whose greedy rates add up to its entropy."""
     exact = is_exact(point.values())
-    slack = 0 if exact else ROUNDING * sum(abs(float(rate)) for rate in point.values())
+    slack = 0 if exact else rounding_error(sum(abs(float(rate)) for rate in point.values()))
     tight_sets = {}
     for position, player in enumerate(order):
         tight = frozenset(order[: position + 1])

@@ -11,10 +11,9 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shapgen.game.subsets import group_sizes, over_common_denominator, player_count
 from shapgen.game.types import Floats, Table
@@ -22,20 +21,10 @@ from shapgen.game.types import Floats, Table
 _ROW_PLAYERS = 13  # a row of 2^13 floats, its weights and its sum stay in the processor's cache
 
 
-@overload
-def shapley_value(table: Sequence[Fraction | int]) -> list[Fraction]: ...
-@overload
-def shapley_value(table: Sequence[float] | NDArray[Any]) -> Floats: ...
-def shapley_value(table: Sequence[Fraction | float] | NDArray[Any]) -> list[Fraction] | Floats:
-    """Give each player's Shapley value, from the 2^n values of a game indexed by bit mask.
-
-    Python integers and fractions give a list of exact fractions; anything else an array of floats.
-    """
+def float_shapley(table: Floats) -> Floats:
+    """Each player's value, from the 2^n values of a game indexed by bit mask."""
     players = player_count(len(table))
-    if all(isinstance(value, int | Fraction) for value in table):
-        return _exact_shapley([Fraction(value) for value in table], players)
-    rows = np.asarray(table, dtype=np.float64).reshape(-1, 1 << min(players, _ROW_PLAYERS))
-    return shapley_of_rows(rows, players)
+    return shapley_of_rows(table.reshape(-1, 1 << min(players, _ROW_PLAYERS)), players)
 
 
 def shapley_of_rows(rows: Iterable[Floats], players: int) -> Floats:
@@ -66,7 +55,9 @@ def shapley_of_rows(rows: Iterable[Floats], players: int) -> Floats:
     return np.array(held, dtype=np.float64) - float(common)
 
 
-def _exact_shapley(table: list[Fraction], players: int) -> list[Fraction]:
+def exact_shapley(table: Sequence[Fraction]) -> list[Fraction]:
+    """The same in fractions."""
+    players = player_count(len(table))
     values, denominator = over_common_denominator(table)
     joining, leaving = _weights(players)
     sizes = group_sizes(players)

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from shapgen.errors import InputError
 from shapgen.game.types import Table
 
 T = TypeVar("T")
@@ -16,7 +17,7 @@ T = TypeVar("T")
 def player_count(table_size: int) -> int:
     """The n of a table with 2^n values."""
     if table_size < 1 or table_size & (table_size - 1):
-        raise ValueError(f"a table holds 2^n values, one for each group, not {table_size}")
+        raise InputError(f"the table has {table_size} values. Give 2^n values, one for each group.")
     return table_size.bit_length() - 1
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from shapgen.codec.fitting.design import Design
-from shapgen.game.core import greedy_point
+from shapgen.game.core import corner
 from shapgen.planning.plan import ClusterPlan, Plan, Rate, Subgame
 from shapgen.topology.topology import SINK
 
@@ -93,7 +93,7 @@ def _subgame(subgame: Subgame) -> dict[str, Any]:
     described: dict[str, Any] = {"sensors": list(subgame.sensors), "method": subgame.method}
     players = range(len(subgame.sensors))
     if len(players) in (2, 3):
-        points = (greedy_point(subgame.source.entropy, o) for o in itertools.permutations(players))
+        points = (corner(subgame.source.entropy, o) for o in itertools.permutations(players))
         described["extreme_points"] = [[float(point[i]) for i in players] for point in points]
     return described
 

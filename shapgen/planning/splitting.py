@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import chain
 
-from shapgen.game.decomposer import finest_decomposer
+from shapgen.game.decomposer import decompose
 from shapgen.game.near_decomposer import Allowance, linked_by_pairs, near_decomposer
 from shapgen.game.types import Bits, Group
 from shapgen.sources.base import EntropySource
@@ -49,5 +49,5 @@ def split(
         atoms = linked_by_pairs(oracle, singles, lambda _: rounding)
         if sum(oracle(frozenset(atom)) for atom in atoms) - joint <= rounding:
             return atoms
-    subgames = finest_decomposer(lambda some: oracle(frozenset(chain(*some))), atoms).subgames
+    subgames = decompose(lambda some: oracle(frozenset(chain(*some))), atoms).subgames
     return [tuple(sorted(chain(*subgame))) for subgame in subgames]

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from shapgen.errors import InputError, listed
-from shapgen.game.shapley import shapley_value
+from shapgen.game.shapley import exact_shapley
 from shapgen.game.subsets import (
     mask_of,
     members,
@@ -42,7 +42,7 @@ class TableSource(EntropySource):
         return True
 
     def shapley(self) -> list[Fraction]:
-        return shapley_value(self._values)
+        return exact_shapley(self._values)
 
 
 def checked_table(stated: Mapping[int, Fraction], sensors: Sequence[str]) -> TableSource:

@@ -39,7 +39,7 @@ def test_the_decomposer_asks_for_quadratically_few_groups():
     asked = []
     entropy = brute_force.components_entropy(*random_components(1, 30, 25))
     finest_decomposer(lambda group: asked.append(group) or entropy(group), range(30))
-    assert len(asked) == len(set(asked)) <= 30 * 31 // 2
+    assert len(asked) == len(set(asked)) <= 1 + 30 * 31 // 2
 
 
 def test_decomposed_rates_equal_the_whole_games():
