@@ -1,4 +1,4 @@
-"""The executors that the command line starts: processes here, or a Dask cluster."""
+"""The processes that the command line starts on this machine."""
 
 import multiprocessing
 import os
@@ -8,9 +8,8 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
-from shapgen.errors import InputError, quoted
+from shapgen.errors import InputError
 
-_CONNECT_SECONDS = 10
 _MOST_PROCESSES = 61  # Windows can wait on no more
 
 
@@ -54,21 +53,3 @@ def _serve_only_the_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-
-
-@contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
-    """The workers of a running Dask scheduler. Each needs the same shapgen installed."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Install shapgen's `dask` extra.") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"--scheduler: no Dask scheduler answers at {quoted(address)}. "
-            "Give the address that `dask scheduler` prints, as in tcp://HOST:8786."
-        ) from None
-    with client:
-        yield client.get_executor(pure=False)

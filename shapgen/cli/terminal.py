@@ -11,8 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from shapgen.errors import printable
-from shapgen.executors import dask_executor, local_executor
+from shapgen.executors import local_executor
 from shapgen.planning.document import Document, entries_of
+from shapgen.scheduler import dask_executor
 from shapgen.workers import Progress, Workers
 
 _MOST_LINES = 40
@@ -94,7 +95,7 @@ def open_workers(
     """Workers for planning, and workers on this machine for what needs its files."""
     with ExitStack() as stack:
         local = Workers(stack.enter_context(local_executor(jobs)), Bars(), _PROCESS_START_SECONDS)
-        remote = (
-            Workers(stack.enter_context(dask_executor(scheduler)), Bars()) if scheduler else local
-        )
+        remote = local
+        if scheduler:
+            remote = Workers(stack.enter_context(dask_executor(scheduler, note)), Bars())
         yield remote, local
