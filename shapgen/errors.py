@@ -19,6 +19,18 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{printable(str(place))}: {error}") from None
 
 
+@contextmanager
+def encodable_names() -> Iterator[None]:
+    """Explain a file's name that the locale has no bytes for."""
+    try:
+        yield
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"this system's locale cannot spell {quoted(error.object[-200:])}. Set PYTHONUTF8=1 "
+            "in the environment, or use a UTF-8 locale."
+        ) from None
+
+
 def printable(text: str) -> str:
     """Escape whatever a terminal would obey or hide, and keep the rest."""
     if text.isprintable():

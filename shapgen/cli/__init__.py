@@ -5,6 +5,7 @@ Each command imports what it needs when it runs, so that `--help` is quick.
 
 import gc
 import io
+import os
 import sys
 from typing import Any
 
@@ -17,7 +18,7 @@ from shapgen.cli.init import init
 from shapgen.cli.plan import plan
 from shapgen.cli.replay import replay
 from shapgen.cli.verify import verify
-from shapgen.errors import InputError, error_text
+from shapgen.errors import InputError, encodable_names, error_text
 from shapgen.resources import bundled
 from shapgen.version import __version__
 
@@ -31,7 +32,8 @@ class _Commands(click.Group):
             if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a name's letters
                 stream.reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(ctx)
+            with encodable_names():
+                return super().invoke(ctx)
         except InputError as error:
             click.echo(error_text(error), err=True)
             ctx.exit(2)
@@ -64,6 +66,9 @@ def main() -> None:
 
 def run() -> None:
     """The program's entry point."""
+    if sys.getfilesystemencoding() == "ascii" and "utf8" not in sys._xoptions:
+        # In that locale no cluster or log could have an accent. UTF-8 spells the rest alike.
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     # A large plan is millions of objects with no cycles among them. Searching them for garbage,
     # as they are made and again at exit, would take a fifth of a small rebuild.
     gc.set_threshold(200_000)

@@ -3,12 +3,13 @@
 import io
 import struct
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from intelhex import IntelHex
+from intelhex import IntelHex, IntelHexError
 
 from shapgen.errors import InputError
 
-HEX_FILE, _UF2_FILE, JOINED_FILE = FLASH_FILES = ("table.hex", "table.uf2", "flash.bin")
+HEX_FILE, UF2_FILE, JOINED_FILE = FLASH_FILES = ("table.hex", "table.uf2", "flash.bin")
 
 _UF2_BLOCK = struct.Struct("<8I476sI")
 _UF2_PAYLOAD = 256
@@ -16,10 +17,17 @@ _UF2_START, _UF2_END = (0x0A324655, 0x9E5D5157), 0x0AB16F30
 _UF2_HAS_FAMILY = 0x2000
 
 
+class Memory(NamedTuple):
+    """What a file puts in flash, and where."""
+
+    address: int
+    data: bytes
+
+
 def flash_files(images: Sequence[bytes], address: int, family: int | None) -> dict[str, bytes]:
     """Each image starts where the one before it ends, which that one's length field tells."""
     joined = b"".join(images)
-    files = {HEX_FILE: intel_hex(joined, address), _UF2_FILE: uf2(joined, address, family)}
+    files = {HEX_FILE: intel_hex(joined, address), UF2_FILE: uf2(joined, address, family)}
     return files | ({JOINED_FILE: joined} if len(images) > 1 else {})
 
 
@@ -54,3 +62,23 @@ def uf2(image: bytes, address: int, family: int | None) -> bytes:
         )
         for number, start in enumerate(starts)
     )
+
+
+def read_hex(content: bytes) -> Memory | None:
+    """`None` unless it is Intel HEX of one unbroken stretch."""
+    try:
+        memory = IntelHex(io.StringIO(content.decode("ascii"), newline=None))
+        ((address, _),) = memory.segments()
+    except (IntelHexError, ValueError):
+        return None
+    return Memory(address, memory.tobinstr())
+
+
+def read_uf2(content: bytes) -> Memory | None:
+    """`None` unless it is whole UF2 blocks. Only the first one's address is read."""
+    if not content or len(content) % _UF2_BLOCK.size:
+        return None
+    blocks = list(_UF2_BLOCK.iter_unpack(content))
+    if any(block[:2] != _UF2_START for block in blocks):
+        return None
+    return Memory(blocks[0][3], b"".join(block[8][: block[4]] for block in blocks))

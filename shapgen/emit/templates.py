@@ -55,6 +55,10 @@ class Templates:
         """The user's template files."""
         return [self.folder / name for name, _ in self.overrides] if self.folder else []
 
+    def folders(self) -> list[Path]:
+        """Those in which the user could add one."""
+        return sorted(self.folder.glob("**/")) if self.folder else []
+
     def render(self, name: str, context: Mapping[str, object]) -> bytes:
         """Fill a template, such as `c/rates.h.j2`."""
         try:

@@ -9,13 +9,14 @@ from shapgen.emulate.codec.verifier import verify_codecs
 from shapgen.emulate.rates.check import verify_rates
 from shapgen.emulate.registry import TARGETS, check_target_names
 from shapgen.emulate.verification import HeaderVerification, Verification
-from shapgen.errors import InputError
+from shapgen.errors import InputError, encodable_names
 from shapgen.planning.plan import ClusterPlan, Plan
 from shapgen.workers import Workers
 
 PATIENCE_SECONDS = 10.0
 
 
+@encodable_names()
 def verify(
     plan: Plan, out: str | os.PathLike[str], *, targets: Iterable[str] | None = None
 ) -> Verification:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from shapgen.emit.templates import Templates
-from shapgen.errors import InputError
+from shapgen.errors import InputError, encodable_names
 from shapgen.output.changes import Changes
 from shapgen.output.folder import Survey, signature_of
 from shapgen.output.proposal import Proposal, propose_plan
@@ -14,6 +14,7 @@ from shapgen.planning.plan import Plan
 from shapgen.workers import Progress, Workers
 
 
+@encodable_names()
 def build(
     plan: Plan, out: str | os.PathLike[str], *, templates: str | os.PathLike[str] | None = None
 ) -> Changes:

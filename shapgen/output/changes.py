@@ -82,7 +82,7 @@ def is_comparable(document: Document) -> bool:
         entries = entries_of(document)
         seats = _seats(entries, set(entries)).values()
         has_ids = all("files_id" in entry for entry in entries.values())
-    except (KeyError, TypeError, AttributeError):
+    except (KeyError, TypeError, ValueError, AttributeError):
         return False
     return has_ids and all(isinstance(seat.bits, int | float) for seat in seats)
 

@@ -1,13 +1,14 @@
 """A Makefile rule that names all that a build reads, for Make, Ninja and CMake."""
 
 import contextlib
+import os
 import re
 from pathlib import Path
 
 from shapgen.emit.templates import Templates
 from shapgen.errors import InputError
 from shapgen.output.folder import PLAN_FILE
-from shapgen.topology.files import source_files
+from shapgen.topology.files import searched_folders, source_files
 from shapgen.topology.topology import Topology
 
 
@@ -20,21 +21,32 @@ def check_depfile(path: Path) -> None:
 
 def write_depfile(path: Path, topology: Topology, out: Path, templates: Templates) -> None:
     """The rule's target is `plan.json`."""
-    files = source_files(topology)
-    named = getattr(topology.source, "file", ())
-    literal = {topology.folder / name for name in ([named] if isinstance(named, str) else named)}
     # A new file that matches a glob, or a new template, changes only its folder's time.
-    folders = [file.parent for file in (*files, *templates.files()) if file not in literal]
-    inputs = dict.fromkeys(
-        [topology.folder / topology.path.name, *files, *templates.files(), *folders]
-    )
-    rule = " \\\n  ".join([f"{_escaped(out / PLAN_FILE)}:", *map(_escaped, inputs)]) + "\n"
+    folders = [*searched_folders(topology), *templates.folders()]
+    inputs = [
+        topology.folder / topology.path.name,
+        *source_files(topology),
+        *templates.files(),
+        *(folder for folder in folders if not _is_only_output(folder, out, topology)),
+    ]
+    names = list(dict.fromkeys(_escaped(one.absolute()) for one in inputs))
+    # Make knows a target only by its spelling.
+    targets = dict.fromkeys(_escaped(folder / PLAN_FILE) for folder in (out, out.absolute()))
+    rule = " \\\n  ".join([f"{' '.join(targets)}:", *names]) + "\n"
+    # Without a rule of its own, an input that has been deleted would stop Make.
+    rule += "".join(f"{name}:\n" for name in names)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(rule.encode(errors="surrogateescape"))
+        path.write_bytes(os.fsencode(rule))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give --depfile a place to write.") from None
 
 
+def _is_only_output(folder: Path, out: Path, topology: Topology) -> bool:
+    """Every build changes these, so watching them would make the next one stale."""
+    out = out.resolve()
+    return folder.resolve().is_relative_to(out) and not topology.folder.is_relative_to(out)
+
+
 def _escaped(path: Path) -> str:
-    return re.sub(r"([ #])", r"\\\1", path.absolute().as_posix()).replace("$", "$$")
+    return re.sub(r"([ #])", r"\\\1", path.as_posix()).replace("$", "$$")

@@ -1,7 +1,6 @@
 """An output folder as it stands: what is in it, and what of that is shapgen's."""
 
 import contextlib
-import json
 import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,10 +13,12 @@ from shapgen.errors import InputError
 from shapgen.output.manifest import (
     MANIFEST_FILE,
     Manifest,
+    hash_of,
     is_same_folder,
     read_if_there,
     read_manifest,
 )
+from shapgen.output.ownership import is_plan, looks_generated, parse_json
 from shapgen.planning.document import Document
 
 PLAN_FILE = "plan.json"
@@ -77,11 +78,8 @@ class Survey:
 
     def last_plan(self) -> Document | None:
         """`plan.json`, which is written last and so tells of the last build that finished."""
-        try:
-            document = json.loads(read_if_there(self.out / PLAN_FILE) or b"")
-        except (ValueError, RecursionError):
-            return None
-        return document if isinstance(document, dict) and "clusters" in document else None
+        document = parse_json(read_if_there(self.out / PLAN_FILE))
+        return document if isinstance(document, dict) and is_plan(document) else None
 
     def refuse_to_overwrite_header(self, name: str, files: Mapping[str, bytes]) -> None:
         """Raise `InputError` if writing these files would harm one that is not ours."""
@@ -101,10 +99,23 @@ class Survey:
 
     def refuse_to_overwrite_summaries(self) -> None:
         """The same for `plan.json` and the report, in a folder that shapgen has not built in."""
-        built_here = (self.out / STATE_FOLDER).is_dir() or self.last_plan() is not None
+        built_here = (self.out / STATE_FOLDER).is_dir()
         for path in (self.out / PLAN_FILE, self.out / REPORT_FILE):
-            if path.is_dir() or (path.exists() and not built_here):
+            if path.is_dir() or not (built_here or self._is_ours_or_absent(path)):
                 raise _in_the_way(path)
+
+    def _is_ours_or_absent(self, path: Path) -> bool:
+        content = read_if_there(path)
+        return (
+            content is None
+            or looks_generated(path.name, content)
+            or report_id(content) == (self.last_plan() or {}).get("report_id")
+        )
+
+
+def report_id(report: bytes) -> str:
+    """What `plan.json` says of its report. A checkout may change line ends."""
+    return hash_of(report.replace(b"\r\n", b"\n"))[:16]
 
 
 def signature_of(out: Path) -> Signature:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from shapgen.emit.header import HeaderFiles, emit_header
 from shapgen.emit.templates import Templates
 from shapgen.output.changes import Changes, compare, is_comparable
-from shapgen.output.folder import MEMO_FILE, PLAN_FILE, REPORT_FILE, Survey
+from shapgen.output.folder import MEMO_FILE, PLAN_FILE, REPORT_FILE, Survey, report_id
 from shapgen.output.keys import SourceMemo, header_key
 from shapgen.output.manifest import MANIFEST_FILE, make_manifest, read_if_there
 from shapgen.output.writer import FolderEdit
@@ -87,7 +87,7 @@ def _propose(
     names = dict.fromkeys(header.name for header in topology.headers)
     occupied = {one.cluster for name in names if (one := survey.occupant(name))}
     edits = [
-        FolderEdit(name, {}, (*manifest.files, MANIFEST_FILE))
+        FolderEdit(name, {}, (*manifest.own_files(survey.out / name), MANIFEST_FILE))
         for name, manifest in manifests.items()
         if name not in occupied
     ]
@@ -101,7 +101,9 @@ def _propose(
 
     entries = {name: manifests[name].entry for name in names}
     whole = document(entries, warnings)
-    summaries = {REPORT_FILE: render_report(whole, templates), PLAN_FILE: as_json(whole).encode()}
+    report = render_report(whole, templates)
+    whole["report_id"] = report_id(report)
+    summaries = {REPORT_FILE: report, PLAN_FILE: as_json(whole).encode()}
     stale = any(edit.changes_files for edit in edits) or any(
         read_if_there(survey.out / name) != content for name, content in summaries.items()
     )
@@ -116,7 +118,7 @@ def _emit(task: tuple[ClusterPlan, Templates]) -> HeaderFiles:
 
 def _edit(survey: Survey, name: str, files: Mapping[str, bytes]) -> FolderEdit:
     folder = survey.out / name
-    old = occupant.files if (occupant := survey.occupant(name)) else {}
+    old = occupant.own_files(folder) if (occupant := survey.occupant(name)) else []
     if folder.exists():
         write = {path: new for path, new in files.items() if read_if_there(folder / path) != new}
     else:

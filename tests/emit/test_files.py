@@ -150,3 +150,23 @@ def test_hex_and_uf2_are_read_back_by_other_libraries(tmp_path, address, family)
     assert {(block.header.flags, block.header.board_family) for block in blocks} == {
         (0x2000, family) if family else (0, 0)
     }
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="file names are Unicode elsewhere")
+def test_an_ascii_locale_builds_accented_names_or_says_how(tmp_path):
+    games.csv_file(tmp_path / "größe.csv", ["ä"], [[index % 7] for index in range(40)])
+    source = '[source]\nmodel = "readings"\nfile = "größe.csv"\nstep = 1\n'
+    write(tmp_path / "t.toml", source + '[clusters."süd"]\nsensors = ["ä"]')
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = ["-m", "shapgen", "build", "t.toml", "--verify", "--target", "micropython"]
+    assert "süd" in run(sys.executable, *command, cwd=tmp_path, env=plain)
+    assert (tmp_path / "build/süd/table.bin").is_file()
+
+    games.components_file(tmp_path, {"a": 1}, {"x": "a"}, '[clusters."süd"]\nsensors = ["x"]')
+    program = """import shapgen
+for name in ("t.toml", "topology.toml"):
+    try:
+        shapgen.build(shapgen.plan(shapgen.load_topology(name)), "out")
+    except shapgen.InputError as error:
+        print(ascii(error))"""
+    assert run(sys.executable, "-c", program, cwd=tmp_path, env=plain).count("PYTHONUTF8=1") == 2

@@ -23,7 +23,7 @@ class Extra:
         return bool(cluster.device.margin)
 
     def make(self, cluster):
-        return Content({"extra.bin": b"data"}, {"format": 77}, {"extra": 1})
+        return Content({"extra.bin": b"SHPG data"}, {"format": 77}, {"extra": 1})
 
 
 @pytest.fixture

@@ -180,6 +180,56 @@ def test_a_users_file_is_not_overwritten(tmp_path, name):
     )
 
 
+@pytest.mark.parametrize(
+    "plan",
+    [{"clusters": {"north": {"nodes": 3}}}, {"clusters": ["north"]}, {"format": 1, "clusters": {}}],
+)
+def test_somebody_elses_plan_proves_nothing(tmp_path, plan):
+    site = Site(tmp_path)
+    write(site.out / "plan.json", json.dumps(plan))
+    write(site.out / "report.html", "mine")
+    before, result = tree(site.out), site.build()
+    assert (result.exit_code, tree(site.out)) == (2, before)
+    assert "plan.json: shapgen did not write this" in result.stderr
+
+
+def test_without_the_hidden_folder_each_summary_must_prove_itself(site):
+    write(site.folder / "mine/report/report.html.j2", "{{ sensor_count }}")
+    for options in ([], ["--templates", site.folder / "mine"], []):
+        shutil.rmtree(site.out / ".shapgen")
+        assert site.build(*options).exit_code == 0
+    shutil.rmtree(site.out / ".shapgen")
+    write(site.out / "report.html", "mine")
+    assert "report.html: shapgen did not write this" in site.build().stderr
+
+
+def test_a_copied_table_does_not_make_a_folder_ours(site):
+    other = site.folder / "firmware"
+    write(other / "west/package.json", '{"name": "mine"}')
+    shutil.copy(site.out / "west/table.bin", other / "west")
+    before = tree(other / "west")
+    del site.clusters["west"]
+    assert site.build(out=other).exit_code == 0
+    assert tree(other / "west") == before
+
+
+@pytest.mark.parametrize("manifest_is_lost", [False, True])
+def test_a_users_file_in_the_place_of_ours_outlives_its_cluster(site, manifest_is_lost):
+    site.more = "table_address = 4096"
+    site.build()
+    mine = {"package.json": '{"version": "1.0.0"}', "table.hex": ":00000001FF\n"}
+    for name, text in mine.items():
+        write(site.out / "west" / name, text)
+    edited = site.out / "west/c/shapgen_rates.c"
+    write(edited, edited.read_text() + "/* edited */")
+    if manifest_is_lost:
+        (site.out / "west/.shapgen.json").unlink()
+    site.more = ""
+    del site.clusters["west"]
+    assert site.build().exit_code == 0
+    assert tree(site.out / "west") == {name: text.encode() for name, text in mine.items()}
+
+
 def test_bad_input_in_one_cluster_leaves_all_as_they_were(site):
     before = tree(site.out)
     site.clusters["north"].pop()
