@@ -1,6 +1,6 @@
 /* The harness of a header's plain decoder. Numbers and under_test.h are as in encoder.c.
  *
- *     'S'     the bytes of the decoder's state, and of the whole header's
+ *     'S'     the bytes of the decoder's state, and of the whole header's; the first false claim
  *     'F'     the status of opening the built-in image, its id, the id that the code states, and
  *             the image
  *     'O', a size (2) and an image
@@ -9,6 +9,8 @@
  *          a count (2), and so many packets, each after its size (2)
  *             each error and each symbol; before a symbol that does not follow from the last, its
  *             block and offset; then 0
+ *     'P', a group (2), a count (2), and so many rows of symbols (4)
+ *             the packets of a packer, each after its size
  */
 #include "harness.h"
 #include "under_test.h"
@@ -18,6 +20,8 @@
 
 static CODEC(codec_t) codec;
 static CODEC(inbox_t) inbox;
+
+#include "claims.h"
 
 static const uint8_t *read_model(void)
 {
@@ -81,6 +85,39 @@ static void decode(uint8_t *packet_end, int32_t *symbols)
     harness_write_word(0);
 }
 
+#ifndef __AVR__
+static void write_packets(CODEC(packer_t) *packer)
+{
+    static uint8_t packet[CODEC_MACRO(MOST_PAYLOAD)];
+
+    for (size_t size; (size = CODEC(packer_packet)(packer, packet)) != 0u;) {
+        harness_write_word((uint32_t)size);
+        harness_write(packet, size);
+    }
+}
+
+static void pack(void)
+{
+    static CODEC(packer_t) packer;
+    static uint8_t buffer[CODEC_MACRO(PACKER_LEAST_BUFFER)];
+    static int32_t row[CODEC_MACRO(MOST_SENSORS)];
+    unsigned group = (unsigned)harness_read_number(2);
+
+    (void)CODEC(packer_init)(&packer, &codec, group, 0, buffer, sizeof buffer);
+    for (uint32_t left = harness_read_number(2); left != 0u; left--) {
+        for (unsigned sensor = 0; sensor < codec.sensor_count; sensor++) {
+            row[sensor] = (int32_t)harness_read_number(4);
+        }
+        if (CODEC(packer_put)(&packer, row) == CODEC_MACRO(READY)) {
+            write_packets(&packer);
+        }
+    }
+    if (CODEC(packer_flush)(&packer) == CODEC_MACRO(READY)) {
+        write_packets(&packer);
+    }
+}
+#endif
+
 void harness_main(void)
 {
     BUFFER(uint8_t, packet, MOST_PACKET);
@@ -94,6 +131,7 @@ void harness_main(void)
         if (request == 'S') {
             harness_write_word(sizeof inbox);
             harness_write_word(sizeof(CODEC(header_t)) + sizeof codec + sizeof(CODEC(table_t)));
+            harness_write_word(status == 0 ? first_false_claim() : 0u);
         } else if (request == 'F') {
             harness_write_word((uint32_t)(int32_t)status);
             harness_write_word(codec.id);
@@ -105,6 +143,10 @@ void harness_main(void)
             CODEC(codec_t) other;
 
             harness_write_word((uint32_t)(int32_t)CODEC(codec_open)(&other, image, size));
+#ifndef __AVR__
+        } else if (request == 'P') {
+            pack();
+#endif
         } else {
             decode(packet + MOST_PACKET, symbols);
         }

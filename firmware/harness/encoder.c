@@ -1,7 +1,7 @@
 /* The harness of a sensor's encoder. Numbers are little-endian, and all that it writes but packets
  * and models are 32-bit words. The sizes of a request's fields are in brackets.
  *
- *     'S'                   the bytes of the state
+ *     'S'                   the bytes of the state, and the first claim that is false
  *     'F'                   the block, the payload and the message size that the models state
  *     'M', a sensor (2)     its built-in model
  *     'E', a sensor (2), or GIVEN and a model; whether it counts (1), a block (4), a capacity (2),
@@ -11,9 +11,12 @@
  *
  * The emulator writes under_test.h, which includes the generated headers and maps CODEC(name) and
  * CODEC_MACRO(NAME) to their prefix. It also defines MODELS, MOST_BUFFER and MOST_PACKET.
+ * It writes claims.h too, which tries the public constants.
  */
 #include "harness.h"
 #include "under_test.h"
+
+#include "claims.h"
 
 #ifdef __AVR__
 #include <avr/pgmspace.h>
@@ -100,6 +103,7 @@ void harness_main(void)
     while (harness_read(&request, 1)) {
         if (request == 'S') {
             harness_write_word(sizeof encoder);
+            harness_write_word(first_false_claim());
         } else if (request == 'F') {
             harness_write_word(CODEC_MACRO(BLOCK));
             harness_write_word(CODEC_MACRO(PAYLOAD));

@@ -4,6 +4,7 @@
 import struct
 
 import micropython
+from claims import first_false_claim
 from under_test import MODEL_SIZE, PREFIX
 
 TYPE_CHECKING = False
@@ -25,7 +26,7 @@ def run(source: "BinaryIO", sink: "BinaryIO") -> None:
         names = [name.decode() for name in file.read().split(b"\xff")[:-1]]
     while request := source.read(1):
         if request == b"S":
-            sink.write(bytes(4))
+            sink.write(struct.pack("<2I", 0, first_false_claim()))
         elif request == b"F":
             sink.write(struct.pack("<3I", models.BLOCK, models.PAYLOAD, models.MESSAGE_SIZE))
         else:

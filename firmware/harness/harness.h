@@ -1,4 +1,5 @@
-/* What every target gives a harness. host.c, bare.c and avr.c each implement it. */
+/* What every target gives a harness. host.c, bare.c and avr.c each implement it.
+ * HARNESS_FILES is defined where there is stdio. */
 #ifndef HARNESS_H
 #define HARNESS_H
 

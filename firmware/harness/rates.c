@@ -2,9 +2,12 @@
  *
  *     'F'               the facts
  *     'A', a live set   the status of assign, then the rates
+ *     'D', two sets     the same for a sink's assign_degraded
  *
  * The emulator writes under_test.h, which includes the generated header and maps TABLE(name) and
- * TABLE_MACRO(MACRO) to its prefix. It also defines a NAME to find, and the BLOCK of some rate.
+ * TABLE_MACRO(MACRO) to its prefix. It also defines a NAME to find, the BLOCK of some rate,
+ * other images to open, and for a sink HAS_DEGRADED. It writes claims.h too, which calls the
+ * helpers here.
  */
 #include "harness.h"
 #include "under_test.h"
@@ -15,8 +18,43 @@
 /* Fills the rates before each call, so that one that is not written shows. */
 #define UNWRITTEN UINT32_C(0x3EADBEEF)
 
-/* The sensor count, the fraction bits, whether the built-in image opens, its id, and what the
- * two helpers give. */
+#define OPENING(name) TABLE(table_open)(&other, name##_IMAGE, sizeof name##_IMAGE)
+#define opened_id() (OPENING(SOUND), other.id)
+#define opened_sensor_count() (OPENING(SOUND), other.sensor_count)
+#define opened_fraction_bits() (OPENING(SOUND), other.fraction_bits)
+#define finding(name) (OPENING(SOUND), TABLE(table_find)(&other, name))
+
+static TABLE(table_t) other;
+
+static int32_t first_rate(uint8_t live, size_t capacity)
+{
+    uint32_t rates[2];
+    int status = (OPENING(SOUND), TABLE(table_assign)(&other, &live, rates, capacity));
+
+    return status != 0 ? status : (int32_t)rates[0];
+}
+
+static int bits_of_too_long_a_block(void)
+{
+    uint32_t bits;
+
+    return TABLE(block_bits)(UINT32_C(1) << 20, 0, UINT32_C(1) << 20, &bits);
+}
+
+#ifdef HARNESS_FILES
+static int32_t id_from_open_file(const char *path)
+{
+    static uint8_t buffer[sizeof SOUND_IMAGE];
+    int status = TABLE(table_open_file)(&other, path, buffer, sizeof buffer);
+
+    return status != 0 ? status : (int32_t)other.id;
+}
+#endif
+
+#include "claims.h"
+
+/* The sensor count, the fraction bits, whether the built-in image opens, its id, what the two
+ * helpers give, and the first claim that is false. */
 static void write_facts(void)
 {
     TABLE(table_t) table;
@@ -29,33 +67,60 @@ static void write_facts(void)
     harness_write_word(status == 0 ? table.id : 0u);
     harness_write_word((uint32_t)(int32_t)TABLE(table_find)(&table, NAME));
     harness_write_word(TABLE(block_bits)(BLOCK, &bits) == 0 ? bits : 0u);
+    harness_write_word(first_false_claim());
 }
 
-static void write_rates(const uint8_t *live, uint32_t *rates)
+static void clear(uint32_t *rates)
 {
-    int status;
-
     for (size_t sensor = 0; sensor < SENSOR_COUNT; sensor++) {
         rates[sensor] = UNWRITTEN;
     }
-    MEASURE_REPEATABLE(status = TABLE(assign)(live, rates));
+}
+
+static void write_result(int status, const uint32_t *rates)
+{
     harness_write_word((uint32_t)(int32_t)status);
     for (size_t sensor = 0; sensor < SENSOR_COUNT; sensor++) {
         harness_write_word(rates[sensor]);
     }
 }
 
+#ifdef HAS_DEGRADED
+/* Some calls go through an opened table. */
+static int assign_degraded(const uint8_t *live, uint32_t *rates)
+{
+    static uint8_t degraded[LIVE_BYTES];
+    static unsigned calls;
+
+    (void)harness_read(degraded, LIVE_BYTES);
+    if (calls++ % 3u != 1u) {
+        return TABLE(assign_degraded)(live, degraded, rates);
+    }
+    (void)TABLE(table_open)(&other, TABLE(image), TABLE_MACRO(IMAGE_SIZE));
+    return TABLE(table_assign_degraded)(&other, live, degraded, rates, SENSOR_COUNT);
+}
+#else
+#define assign_degraded(live, rates) 0
+#endif
+
 void harness_main(void)
 {
     BUFFER(uint8_t, live, LIVE_BYTES);
     BUFFER(uint32_t, rates, SENSOR_COUNT);
     char request;
+    int status;
 
     while (harness_read(&request, 1)) {
         if (request == 'F') {
             write_facts();
         } else if (harness_read(live, LIVE_BYTES)) {
-            write_rates(live, rates);
+            clear(rates);
+            if (request == 'A') {
+                MEASURE_REPEATABLE(status = TABLE(assign)(live, rates));
+            } else {
+                status = assign_degraded(live, rates);
+            }
+            write_result(status, rates);
         }
         harness_flush();
     }

@@ -4,6 +4,8 @@
  *
  * It is safe only on a link that loses nothing: it takes every announcement as heard and every
  * resend as done. On any other, use safe_header.h, or ../codec_app with shapgen's own codec.
+ * It is no sink either, as it cannot tell that a cluster has lost a sensor. A sink calls
+ * shapgen_assign_degraded.
  */
 #ifndef HEADER_H
 #define HEADER_H

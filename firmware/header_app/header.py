@@ -8,6 +8,8 @@
 #
 # It is safe only on a link that loses nothing: it takes every announcement as heard and every
 # resend as done. On any other, use safe_header.py, or ../codec_app with shapgen's own codec.
+# It is no sink either, as it cannot tell that a cluster has lost a sensor. A sink calls
+# assign_degraded.
 from array import array
 
 from shapgen_rates import FRACTION_BITS, SENSORS, assign, block_bits

@@ -4,6 +4,8 @@
  * for what is short in every block time, and calls a block decodable only once the counts suffice.
  * Build safe_header.c with shapgen_table.c from any header's c/ folder, and supply the two
  * functions at the end. Sensors go by their indexes, which shapgen_table_find gives for a name.
+ * It is no sink, as it cannot tell that a cluster has lost a sensor. A sink calls
+ * shapgen_assign_degraded.
  */
 #ifndef SAFE_HEADER_H
 #define SAFE_HEADER_H

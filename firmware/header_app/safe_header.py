@@ -4,6 +4,7 @@
 # for what is short in every block time, and calls a block decodable only once the counts suffice.
 # Copy this beside the files of a header's micropython/ folder. Sensors go by their index in
 # SENSORS, and block numbers wrap at 2^16.
+# It is no sink, as it cannot tell that a cluster has lost a sensor. A sink calls assign_degraded.
 from array import array
 
 from shapgen_rates import FRACTION_BITS, TABLE, assign, block_bits

@@ -43,6 +43,8 @@ def show_verification(verification: Verification) -> None:
     for hint, targets in hints.items():
         say(f"Not run: {', '.join(targets)}. To run, {hint}.")
     for header in headers:
+        if header.edited:
+            say(f"Edited in {header.name} since the build: {', '.join(header.edited)}.")
         for outcome in header.outcomes:
             if outcome.unsuitable:
                 say(f"Not run: {outcome.target} for {header.name}, as {outcome.unsuitable}.")

@@ -65,6 +65,7 @@ def header_variables(cluster: ClusterPlan) -> dict[str, object]:
     return {
         "cluster": cluster.name,
         "title": "the sink" if is_sink else f"the header of cluster {comment(cluster.name)}",
+        "is_sink": is_sink,
         "prefix": device.prefix,
         "PREFIX": device.prefix.upper(),
         "sensors": sensors,

@@ -11,6 +11,7 @@ from shapgen.errors import InputError
 
 HEX_FILE, UF2_FILE, JOINED_FILE = FLASH_FILES = ("table.hex", "table.uf2", "flash.bin")
 
+_HEX_END = b":00000001FF"
 _UF2_BLOCK = struct.Struct("<8I476sI")
 _UF2_PAYLOAD = 256
 _UF2_START, _UF2_END = (0x0A324655, 0x9E5D5157), 0x0AB16F30
@@ -22,6 +23,7 @@ class Memory(NamedTuple):
 
     address: int
     data: bytes
+    family: int | None = None
 
 
 def flash_files(images: Sequence[bytes], address: int, family: int | None) -> dict[str, bytes]:
@@ -71,14 +73,16 @@ def read_hex(content: bytes) -> Memory | None:
         ((address, _),) = memory.segments()
     except (IntelHexError, ValueError):
         return None
-    return Memory(address, memory.tobinstr())
+    return Memory(address, memory.tobinstr()) if content.rstrip().endswith(_HEX_END) else None
 
 
 def read_uf2(content: bytes) -> Memory | None:
-    """`None` unless it is whole UF2 blocks. Only the first one's address is read."""
+    """`None` unless it is UF2 of one unbroken stretch, in the blocks that `uf2` makes."""
     if not content or len(content) % _UF2_BLOCK.size:
         return None
     blocks = list(_UF2_BLOCK.iter_unpack(content))
-    if any(block[:2] != _UF2_START for block in blocks):
-        return None
-    return Memory(blocks[0][3], b"".join(block[8][: block[4]] for block in blocks))
+    _, _, flags, address, _, _, _, family, _, _ = blocks[0]
+    data = b"".join(block[8][:_UF2_PAYLOAD] for block in blocks)
+    memory = Memory(address, data, family if flags & _UF2_HAS_FAMILY else None)
+    is_whole = address + len(data) <= 1 << 32 and uf2(data, address, memory.family) == content
+    return memory if is_whole else None

@@ -8,8 +8,8 @@ from shapgen.emit.part import Part
 HEADER = ""
 """The device whose code lies at the top of the folder."""
 
-C_LISTS = ("c/CMakeLists.txt",)
-MODULE_LISTS = ("manifest.py", "package.json")
+(CMAKE_LIST,) = C_LISTS = ("c/CMakeLists.txt",)
+FREEZE_LIST, MIP_LIST = MODULE_LISTS = ("manifest.py", "package.json")
 
 
 @dataclass(frozen=True)

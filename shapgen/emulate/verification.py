@@ -68,7 +68,9 @@ class HeaderVerification:
     trials: str
     outcomes: tuple[Outcome, ...]
     failures: tuple[Failure, ...]
-    """Those of its outcomes, and those of `table.bin` and `codec.bin`."""
+    """Those of its outcomes, and those of the files that no target runs."""
+    edited: tuple[str, ...] = ()
+    """The files that have changed since the build."""
 
 
 @dataclass(frozen=True)

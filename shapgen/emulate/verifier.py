@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from shapgen.emulate.codec.verifier import verify_codecs
+from shapgen.emulate.files.check import check_files
+from shapgen.emulate.files.summaries import summary_failures
 from shapgen.emulate.rates.check import verify_rates
 from shapgen.emulate.registry import TARGETS, check_target_names
 from shapgen.emulate.verification import HeaderVerification, Verification
@@ -45,6 +47,11 @@ def verify_with(
     headers = verify_codecs(
         plan.headers, headers, out.absolute(), running, PATIENCE_SECONDS, workers
     )
+    summaries = list(summary_failures(out, [header.name for header in headers]))
+    for index, (cluster, header) in enumerate(zip(plan.headers, headers, strict=True)):
+        own = (failure for failure in summaries if failure.cluster == header.name)
+        header = check_files(cluster, out / cluster.name, header)
+        headers[index] = replace(header, failures=(*header.failures, *own))
     ran = [sum(not outcome.unsuitable for outcome in header.outcomes) for header in headers]
     complete = min(ran) >= max(1, 0 if targets is None else len(wanted))
     return Verification(tuple(headers), skipped, complete)

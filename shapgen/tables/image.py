@@ -23,6 +23,7 @@ class ImageInfo:
     cluster: str
     sensors: tuple[str, ...]
     records_offset: int
+    size: int
 
 
 def overhead(cluster: str, sensors: Sequence[str]) -> int:
@@ -53,4 +54,4 @@ def read_info(image: bytes) -> ImageInfo:
     names = [
         name.decode(errors="replace") for name in image[HEADER_SIZE:records].split(END_OF_NAME)
     ]
-    return ImageInfo(table_id, fraction_bits, names[0], tuple(names[1:-1]), records)
+    return ImageInfo(table_id, fraction_bits, names[0], tuple(names[1:-1]), records, len(image))

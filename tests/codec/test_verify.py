@@ -11,6 +11,7 @@ import shapgen
 from shapgen.cli.show_verification import show_verification
 from shapgen.codec.image import encode_codec
 from shapgen.emulate import verifier
+from shapgen.emulate.codec import decoder
 from shapgen.emulate.codec.decoder import check_decoder
 from shapgen.emulate.codec.encoder import check_encoder
 from shapgen.emulate.codec.protocol import check_protocol, disagreement
@@ -181,13 +182,41 @@ def test_each_damaged_file_is_caught(trio, out, trials, sound_traffic, file):
 
 
 @pytest.mark.parametrize(
+    ("file", "pattern", "new", "words"),
+    [
+        ("sensor/c/shapgen_encoder.h", r"\(7UL \*", "(6UL *", "SHAPGEN_WORST_SIZE"),
+        ("sensor/c/shapgen_common.h", r"\(-13\)", "(0)", "SHAPGEN_ERROR_FULL is not -13"),
+        ("sensor/micropython/shapgen_encoder.py", r"7 \* samples", "samples", "worst_size"),
+        ("c/shapgen_codec.c", r"(int shapgen_packer_put\(.*\n\{)", r"\1 return 0;", "packer"),
+        ("micropython/shapgen_packer.py", r"row\[self._group\[place\]\]", "row[0]", "packer"),
+        ("micropython/shapgen_rates.py", r"CODEC_ID = ", "CODEC_ID = 1 + ", "CODEC_ID is not"),
+        ("micropython/shapgen_rates.py", r'"shapgen_packer",', "", "AttributeError"),
+    ],
+)
+def test_public_names_that_the_protocol_never_uses_are_tried(
+    trio, out, trials, file, pattern, new, words
+):
+    damage(out / "main" / file, pattern, new)
+    subject = subject_in(trio, out / "main")
+    target = TARGETS[needs("micropython" if file.endswith(".py") else "host")]
+    with pytest.raises(TargetError, match=words):
+        if file.startswith("sensor"):
+            check_encoder(target, subject, trials[:1])
+        else:
+            check_decoder(target, subject, trials[:1], 32_768)
+
+
+@pytest.mark.parametrize(
     ("file", "words"),
     [
         ("shapgen_link.py", "the packets to the sink decode to nothing"),
         ("shapgen_shares.py", "; on host it starts"),
     ],
 )
-def test_packets_must_decode_and_agree_even_if_every_reading_comes_back(trio, out, file, words):
+def test_packets_must_decode_and_agree_even_if_every_reading_comes_back(
+    trio, out, monkeypatch, file, words
+):
+    monkeypatch.setattr(decoder, "check_packets", lambda *_: None)  # it would be first
     damage(out / "main/micropython" / file, *DAMAGE[f"micropython/{file}"][:2])
     targets = ["host", "micropython"] if "host" in words else ["micropython"]
     assert words in failures(trio.plan, out, *targets)
@@ -262,5 +291,7 @@ def test_clusters_with_the_same_code_are_tried_in_full_once(tmp_path):
         built.plan, built.out, "micropython"
     )
     shapgen.build(built.plan, built.out)
-    damage(built.out / "two/sensor/micropython/shapgen_sensor.py", r"\nclass ", "\n1 // 0\nclass ")
+    damage(
+        built.out / "two/sensor/micropython/shapgen_sensor.py", r"(def tick.*\n.*)", r"\1; 1 // 0"
+    )
     assert "two: the protocol: it crashed" in failures(built.plan, built.out, "micropython")

@@ -38,9 +38,8 @@ def test_device_code_type_checks_against_the_stubs(example_header, tmp_path):
     ):
         shutil.copy(file, tmp_path)
     (tmp_path / "network.py").unlink()  # It is checked with a codec's modules.
-    write(
-        tmp_path / "under_test.py", "from typing import Any\ndef __getattr__(name: str) -> Any: ..."
-    )
+    for name in ("under_test.py", "claims.py"):
+        write(tmp_path / name, "from typing import Any\ndef __getattr__(name: str) -> Any: ...")
     assert mypy_on_a_board(tmp_path) == ""
     write(
         tmp_path / "desktop.py",

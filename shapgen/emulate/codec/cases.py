@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from shapgen.codec.model import MODEL_SIZE
+from shapgen.emulate.claims import Claim
 from shapgen.emulate.target import Job, Measures, Program, Target, TargetError
 from shapgen.emulate.verification import CodecCost
 
@@ -27,6 +28,8 @@ class Answered:
 
     state_sizes: tuple[int, ...]
     measures: Measures | None
+    rest: bytes
+    """What it wrote after the last answer."""
 
 
 def words(*values: int) -> bytes:
@@ -63,9 +66,13 @@ def run_cases(
     state_words: int,
     patience: float,
     stride: int,
+    claims: Sequence[Claim] = (),
 ) -> Answered:
-    """Ask for the sizes of the state, and then each case. Raises `TargetError`, naming the case."""
-    start = 4 * state_words
+    """Ask for the sizes of the state, and then each case. Raises `TargetError`, naming the case.
+
+    With `claims`, which the program must have as files, the first false one follows the sizes.
+    """
+    start = 4 * (state_words + bool(claims))
     job = Job(
         pieces=[b"S", *(case.request for case in cases)],
         most_output=start + sum(len(case.answer) for case in cases) + _ROOM_FOR_A_WRONG_ANSWER,
@@ -80,7 +87,10 @@ def run_cases(
             _compare(cases, error.output[start:], str(error))
         raise
     _compare(cases, result.output[start:], "it stopped early")
-    return Answered(struct.unpack_from(f"<{state_words}I", result.output), result.measures)
+    if number := int.from_bytes(result.output[4 * state_words : start], "little"):
+        raise TargetError(claims[number - 1].fault(target.name))
+    rest = result.output[start + sum(len(case.answer) for case in cases) :]
+    return Answered(struct.unpack_from(f"<{state_words}I", result.output), result.measures, rest)
 
 
 def _compare(cases: Sequence[Case], output: bytes, if_short: str) -> None:

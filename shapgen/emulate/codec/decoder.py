@@ -9,7 +9,10 @@ from shapgen.codec import wire
 from shapgen.codec.encoder import encode_messages, encode_packets
 from shapgen.codec.image import CODEC_FILE, codec_id, encode_codec
 from shapgen.emit.context import CODEC_ERRORS, ERRORS
+from shapgen.emulate.claims import Claim, claim_files
 from shapgen.emulate.codec.cases import Case, cost_of, run_cases, under_test, words
+from shapgen.emulate.codec.names import HEADER_MODULES, header_claims
+from shapgen.emulate.codec.packer import check_packets, choose_rows, packing_request
 from shapgen.emulate.codec.subject import Subject
 from shapgen.emulate.codec.trials import GIVEN, MOST_BUFFER, Trial
 from shapgen.emulate.target import HARNESSES, Program, Target, UnsuitableError
@@ -36,9 +39,20 @@ def check_decoder(
         )
     cases = [*_image_cases(subject), *map(_decoding, trials), *_refusals(trials[0])]
     cases += [_shuffled(trial) for trial in trials if trial.sensor == GIVEN]
+    rows, claims = choose_rows(subject.codec), header_claims(subject)
+    if packs := target.name != "avr":  # it has no RAM for a packer beside a decoder
+        cases.append(Case("packing rows", packing_request(subject.codec, rows), b""))
     answered = run_cases(
-        target, _program(subject), cases, state_words=2, patience=subject.patience, stride=_STRIDE
+        target,
+        _program(subject, claims),
+        cases,
+        state_words=2,
+        patience=subject.patience,
+        stride=_STRIDE,
+        claims=claims,
     )
+    if packs:
+        check_packets(subject.codec, rows, answered.rest)
     inbox, header = answered.state_sizes
     samples = sum(len(trial.samples) for trial in trials if trial.is_typical)
     return cost_of("decoder", answered.measures, inbox, samples), header
@@ -109,9 +123,10 @@ def _short(value: int) -> bytes:
     return struct.pack("<H", value)
 
 
-def _program(subject: Subject) -> Program:
+def _program(subject: Subject, claims: Sequence[Claim]) -> Program:
     prefix, sizes = subject.prefix, {"MOST_PACKET": MOST_BUFFER, "MOST_SYMBOLS": _MOST_SYMBOLS}
-    files = under_test(prefix, "header", sizes)
+    modules = ["harness", *(f"{prefix}_{module}" for module in HEADER_MODULES)]
+    files = under_test(prefix, "header", sizes) | claim_files(claims, modules)
     functions = tuple(f"{prefix}_{name}" for name in ("inbox_put", "decode"))
     return Program(
         subject.folder, f"{prefix}_decoder", HARNESSES / "decoder", files, sized=(functions,)

@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 from shapgen.codec import wire
 from shapgen.codec.model import END
 from shapgen.emit.text import identifiers
+from shapgen.emulate.claims import Claim, claim_files
 from shapgen.emulate.codec.cases import Case, cost_of, run_cases, sized, under_test, words
+from shapgen.emulate.codec.names import SENSOR_MODULES, sensor_claims
 from shapgen.emulate.codec.subject import Subject
 from shapgen.emulate.codec.trials import MOST_BUFFER, Trial
 from shapgen.emulate.network import SENSOR_FOLDER
@@ -28,8 +30,15 @@ def check_encoder(target: Target, subject: Subject, trials: Sequence[Trial]) -> 
     if target.name == "avr" and len(subject.codec.sensors) > _MOST_AVR_MODELS:
         raise UnsuitableError(f"one AVR image holds at most {_MOST_AVR_MODELS} sensors' models")
     cases = [*_model_cases(subject), *map(_encoding, trials)]
+    claims = sensor_claims(subject.prefix)
     answered = run_cases(
-        target, _program(subject), cases, state_words=1, patience=subject.patience, stride=_STRIDE
+        target,
+        _program(subject, claims),
+        cases,
+        state_words=1,
+        patience=subject.patience,
+        stride=_STRIDE,
+        claims=claims,
     )
     samples = sum(len(trial.samples) for trial in trials if trial.is_typical)
     return cost_of("encoder", answered.measures, answered.state_sizes[0], samples)
@@ -54,7 +63,7 @@ def _encoding(trial: Trial) -> Case:
     return Case(trial.description, request + words(*symbols), packets + ending)
 
 
-def _program(subject: Subject) -> Program:
+def _program(subject: Subject, claims: Sequence[Claim]) -> Program:
     prefix, names = subject.prefix, [sensor.name for sensor in subject.codec.sensors]
     models = ", ".join(f"{prefix.upper()}_MODEL_OF_{tail}" for tail in identifiers(names))
     sizes = {
@@ -63,6 +72,7 @@ def _program(subject: Subject) -> Program:
     }
     files = {
         **under_test(prefix, "models", {"MODELS": models, **sizes}),
+        **claim_files(claims, [f"{prefix}_{module}" for module in SENSOR_MODULES]),
         "names.bin": encode_names(names),
     }
     return Program(

@@ -7,6 +7,7 @@ import numpy as np
 
 from shapgen.emit.rate_table import IMAGE_FILE
 from shapgen.emulate.rates.compare import Judge, Mismatch, differences
+from shapgen.emulate.rates.degraded import Degradations, choose_degradations
 from shapgen.emulate.rates.harness import (
     BLOCK,
     CallError,
@@ -16,7 +17,8 @@ from shapgen.emulate.rates.harness import (
     name_to_find,
     run_calls,
 )
-from shapgen.emulate.rates.live_sets import Trials, choose_trials
+from shapgen.emulate.rates.live_sets import Trials, choose_trials, packed
+from shapgen.emulate.rates.names import claims_of
 from shapgen.emulate.registry import TARGETS
 from shapgen.emulate.target import UnsuitableError
 from shapgen.emulate.verification import Failure, HeaderVerification, Outcome
@@ -35,11 +37,23 @@ def verify_rates(
     """Call the `assign` that is in a header's folder, and judge what it gives."""
     _, layouts = choose_layouts(cluster)
     trials = choose_trials(cluster, layouts)
+    degradations = choose_degradations(cluster, folder)
+    if len(behind_degraded := degradations.live_sets()):
+        description = f"{trials.description}; {len(degradations.alive)} calls of assign_degraded"
+        trials = Trials(np.vstack([trials.alive, behind_degraded]), description)
     info, image_faults = _read_image(cluster, folder)
-    checker = _Checker(cluster, trials, Judge(cluster, layouts, trials.alive), info)
+    checker = _Checker(cluster, trials, degradations, Judge(cluster, layouts, trials.alive), info)
     size = overhead(cluster.name, cluster.sensors) + sum(layout.size for layout in layouts)
-    patience += size / 1e5  # a large image takes long to load and check
-    calls = Calls(folder, cluster.device.prefix, cluster.sensors, size, trials.packed(), patience)
+    calls = Calls(
+        folder=folder,
+        prefix=cluster.device.prefix,
+        sensors=cluster.sensors,
+        image_size=size,
+        live_sets=trials.packed(),
+        degradations=np.hstack([packed(degradations.alive), packed(degradations.degraded)]),
+        claims=list(claims_of(cluster, info)),
+        patience=patience + size / 1e5,  # a large image takes long to load and check
+    )
     outcomes = [checker.outcome(target, calls) for target in targets]
     failures = [failure for outcome in outcomes for failure in outcome.failures]
     failures += [Failure(IMAGE_FILE, cluster.name, fault) for fault in image_faults]
@@ -63,10 +77,16 @@ class _Checker:
     """Runs one header's targets. Once one has passed, the others need only give the same."""
 
     def __init__(
-        self, cluster: ClusterPlan, trials: Trials, judge: Judge, info: ImageInfo | None
+        self,
+        cluster: ClusterPlan,
+        trials: Trials,
+        degradations: Degradations,
+        judge: Judge,
+        info: ImageInfo | None,
     ) -> None:
         self._cluster = cluster
         self._trials = trials
+        self._degradations = degradations
         self._judge = judge
         self._info = info
         self._passed: tuple[str, Run] | None = None
@@ -83,6 +103,9 @@ class _Checker:
         else:
             footprint = run.footprint
             faults = [*self._described(self._mismatches(run)), *self._fact_faults(run.facts)]
+            if number := run.facts.false_claim:
+                faults.append(calls.claims[number - 1].fault(target))
+            faults += self._degraded_faults(run)[:_MOST_REPORTED]
             if not faults:
                 self._passed = self._passed or (target, run)
         failures = tuple(Failure(target, self._cluster.name, fault) for fault in faults)
@@ -92,13 +115,15 @@ class _Checker:
         if self._passed is None:
             return self._judge.mismatches(run.statuses, run.rates)
         name, passed = self._passed
-        if np.array_equal(run.rates, passed.rates) and np.array_equal(
-            run.statuses, passed.statuses
-        ):
+        if np.array_equal(run.assigned, passed.assigned):
             return []
         return self._judge.mismatches(run.statuses, run.rates) or differences(
             run, passed, name, self._cluster.sensors
         )
+
+    def _degraded_faults(self, run: Run) -> list[str]:
+        behind = run.assigned[len(run.assigned) - len(self._degradations.live_sets()) :]
+        return list(self._degradations.faults(run.degraded, behind, self._cluster.sensors))
 
     def _described(self, mismatches: Sequence[Mismatch]) -> Iterator[str]:
         for mismatch in mismatches[:_MOST_REPORTED]:

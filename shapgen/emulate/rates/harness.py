@@ -1,13 +1,15 @@
 """Calling `assign` on a target, through firmware/harness/rates.c or rates.py."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shapgen.emulate.claims import Claim, claim_files
+from shapgen.emulate.rates.names import other_images
 from shapgen.emulate.target import (
     HARNESSES,
     Job,
@@ -35,6 +37,7 @@ _MOST_STEPS_BESIDES = 1_000_000
 
 _LARGEST_AVR_OBJECT = 32_767
 _MOST_AVR_SENSORS = 3_500  # their rates fill the chip's 16 KiB of RAM
+_MOST_ON_A_STACK = 1_500  # `assign_degraded` keeps as many rates again there
 
 
 def name_to_find(sensors: Sequence[str]) -> str:
@@ -52,6 +55,9 @@ class Calls:
     image_size: int
     live_sets: NDArray[np.uint8]
     """A row of packed bits for each call."""
+    degradations: NDArray[np.uint8]
+    """For a sink, a row for each call of `assign_degraded`: its two sets, one after the other."""
+    claims: Sequence[Claim]
     patience: float
     """The seconds that a call may take before it counts as a hang."""
 
@@ -65,6 +71,7 @@ class Facts(NamedTuple):
     table_id: int
     found_index: int
     block_bits: int
+    false_claim: int
 
 
 @dataclass(frozen=True)
@@ -72,9 +79,19 @@ class Run:
     """The results of all the calls."""
 
     facts: Facts
-    statuses: NDArray[np.int32]
-    rates: NDArray[np.uint32]
+    assigned: NDArray[np.uint32]
+    """A row for each call of `assign`: its status, then the rates."""
+    degraded: NDArray[np.uint32]
+    """The same for `assign_degraded`."""
     footprint: Footprint | None
+
+    @property
+    def statuses(self) -> NDArray[np.int32]:
+        return self.assigned[:, 0].astype(np.int32)
+
+    @property
+    def rates(self) -> NDArray[np.uint32]:
+        return self.assigned[:, 1:]
 
 
 class CallError(Exception):
@@ -94,9 +111,13 @@ def run_calls(target: Target, calls: Calls) -> Run:
             f"an AVR holds a table of at most {_LARGEST_AVR_OBJECT:,} bytes and "
             f"{_MOST_AVR_SENSORS:,} sensors; lower flash_budget if the header is one"
         )
+    if target.name not in ("host", "micropython") and len(calls.sensors) > _MOST_ON_A_STACK:
+        calls = replace(calls, degradations=calls.degradations[:0])
+    requests = [b"A" + live_set.tobytes() for live_set in calls.live_sets]
+    requests += [b"D" + sets.tobytes() for sets in calls.degradations]
     job = Job(
-        pieces=[b"F", *(b"A" + live_set.tobytes() for live_set in calls.live_sets)],
-        most_output=4 * (len(Facts._fields) + len(calls.live_sets) * (1 + len(calls.sensors))),
+        pieces=[b"F", *requests],
+        most_output=4 * (len(Facts._fields) + len(requests) * (1 + len(calls.sensors))),
         patience=calls.patience,
         most_steps=_MOST_STEPS_BESIDES + _MOST_STEPS_PER_BYTE * calls.image_size,
     )
@@ -107,11 +128,11 @@ def run_calls(target: Target, calls: Calls) -> Run:
     if len(result.output) != job.most_output:
         raise _call_error(calls, result.output, "it stopped early")
     facts, words = _words(result.output)
-    rows = words.reshape(len(calls.live_sets), -1)
+    rows = words.reshape(len(requests), -1)
     return Run(
         Facts(*facts.astype(np.int32).tolist()),
-        rows[:, 0].astype(np.int32),
-        rows[:, 1:],
+        rows[: len(calls.live_sets)],
+        rows[len(calls.live_sets) :],
         _footprint(result.measures, calls.image_size) if result.measures else None,
     )
 
@@ -122,12 +143,19 @@ def _program(calls: Calls) -> Program:
     octal = "".join(f"\\{byte:03o}" for byte in name.encode())
     for_c = (
         f'#include "{module}.h"\n'
+        f'#ifdef HARNESS_FILES\n#include "{prefix}_file.h"\n#endif\n'
         f"#define TABLE(name) {prefix}_##name\n"
         f"#define TABLE_MACRO(MACRO) {prefix.upper()}_##MACRO\n"
         f'#define NAME "{octal}"\n'
         f"#define BLOCK {', '.join(f'{number}UL' for number in BLOCK)}\n"
     )
+    for_c += "#define HAS_DEGRADED\n" * bool(len(calls.degradations))
+    for label, image in other_images().items():
+        array = f"{label}_IMAGE[] {prefix.upper()}_FLASH"
+        for_c += f"static const uint8_t {array} = {{{', '.join(map(str, image))}}};\n"
     files = {
+        **claim_files(calls.claims, ["harness", module, f"{prefix}_table"]),
+        **{f"{label}.bin": image for label, image in other_images().items()},
         "under_test.h": for_c.encode(),
         "under_test.py": f"MODULE = {module!a}\nNAME = {name!a}\nBLOCK = {BLOCK}\n".encode(),
         "names.bin": encode_names(calls.sensors),

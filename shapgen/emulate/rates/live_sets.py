@@ -26,10 +26,8 @@ class Trials:
     description: str
 
     def packed(self) -> NDArray[np.uint8]:
-        """As `assign` takes them. Every other one has its spare bits set, which must not matter."""
-        count, sensors = self.alive.shape
-        spare = np.repeat(np.arange(count)[:, None] % 2 == 1, -sensors % 8, axis=1)
-        return np.packbits(np.hstack([self.alive, spare]), axis=1, bitorder="little")
+        """As `assign` takes them."""
+        return packed(self.alive)
 
     def describe(self, call: int, sensors: Sequence[str]) -> str:
         """One live set, by its living or, if they are many and the dead fewer, by its dead."""
@@ -38,6 +36,13 @@ class Trials:
             return f"live set {{{listed(names[alive].tolist(), most=64)}}}"
         dead = listed(names[~alive].tolist(), most=64)
         return f"live set {{all but {dead}}}" if dead else "live set {all}"
+
+
+def packed(sets: LiveSets) -> NDArray[np.uint8]:
+    """As bits. Every other set has its spare bits set, which must not matter."""
+    count, sensors = sets.shape
+    spare = np.repeat(np.arange(count)[:, None] % 2 == 1, -sensors % 8, axis=1)
+    return np.packbits(np.hstack([sets, spare]), axis=1, bitorder="little")
 
 
 def choose_trials(cluster: ClusterPlan, layouts: Sequence[Layout]) -> Trials:

@@ -23,7 +23,7 @@ class Host:
         sources += harness_sources(program, "host.c")
         with scratch_folder(program) as scratch:
             executable = scratch / "harness.exe"  # a name that every system will run
-            flags.append("-O0" if program.is_brief else "-O1")
+            flags += ["-DHARNESS_FILES", "-O0" if program.is_brief else "-O1"]
             compile_with([*(_compiler() or ()), *flags, *sources, "-o", executable], scratch)
             output = make_streams(scratch, job)
             if trouble := run_harness([executable], output, job):

@@ -1,0 +1,45 @@
+"""What a public name must be, as code that a harness runs to find the first that is not so."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Claim:
+    """An expression in each language that has it, and its value."""
+
+    c: str | None
+    python: str | None
+    value: int | str
+    needs_files: bool = False
+    """In C it is tried only where there is stdio."""
+
+    def fault(self, target: str) -> str:
+        """The words for it when it does not hold."""
+        return f"{self.python if target == 'micropython' else self.c} is not {self.value!r}"
+
+
+def constants(
+    prefix: str, values: Mapping[str, int], modules: Mapping[str, Iterable[str]]
+) -> Iterator[Claim]:
+    """Each value as a macro, and in those of the modules that have it."""
+    for name, value in values.items():
+        yield Claim(f"{prefix.upper()}_{name}", None, value)
+    for module, names in modules.items():
+        yield from (Claim(None, f"{prefix}_{module}.{name}", values[name]) for name in names)
+
+
+def claim_files(claims: Sequence[Claim], modules: Iterable[str]) -> dict[str, bytes]:
+    """`claims.h` and `claims.py`. Their `first_false_claim` counts from 1, and gives 0 for none."""
+    c = ["static uint32_t first_false_claim(void)\n{"]
+    python = [*(f"import {module}" for module in modules), "def first_false_claim():"]
+    for number, claim in enumerate(claims, 1):
+        if claim.c:
+            test = f"if ((int32_t)({claim.c}) != {claim.value}L) return {number}UL;"
+            c.append(f"#ifdef HARNESS_FILES\n{test}\n#endif" if claim.needs_files else test)
+        if claim.python:
+            python.append(f" if {claim.python} != {claim.value!a}: return {number}")
+    return {
+        "claims.h": "\n".join([*c, "return 0;\n}\n"]).encode(),
+        "claims.py": "\n".join([*python, " return 0\n"]).encode(),
+    }

@@ -1,0 +1,1 @@
+"""Checking the files of an output folder that no target runs."""
