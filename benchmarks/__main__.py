@@ -7,7 +7,17 @@ import sys
 
 import numpy as np
 
-NAMES = ("codec", "protocol", "codec_commands", "kernels", "commands", "logs", "device", "paper")
+NAMES = (
+    "codec",
+    "protocol",
+    "drift",
+    "codec_commands",
+    "kernels",
+    "commands",
+    "logs",
+    "device",
+    "paper",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

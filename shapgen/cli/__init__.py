@@ -13,6 +13,7 @@ import click
 
 from shapgen.cli.build import build
 from shapgen.cli.decode import decode
+from shapgen.cli.drift import drift
 from shapgen.cli.flash import flash, status
 from shapgen.cli.init import init
 from shapgen.cli.plan import plan
@@ -47,7 +48,7 @@ def _print_firmware_folder(ctx: click.Context, _: click.Parameter, wanted: bool)
 
 @click.group(
     cls=_Commands,
-    commands=[init, plan, build, verify, replay, flash, status, decode],
+    commands=[init, plan, build, verify, replay, flash, status, decode, drift],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, 1 a check failed, 2 bad input or usage.",
 )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from shapgen.cli.terminal import print_table, say
 from shapgen.errors import counted
 from shapgen.planning.document import Document, Entry, entries_of, short_fraction
-from shapgen.planning.outlook import figures, forwarding, verdict
+from shapgen.planning.outlook import back_test, figures, forwarding, verdict
 from shapgen.planning.saving import Saving, own_past_total
 from shapgen.topology.topology import SINK
 
@@ -32,6 +32,8 @@ def _show_header(entry: Entry, player: str) -> None:
     else:
         cost = f" Splitting costs {entry['split_cost']:.3g} of them." if entry["split_cost"] else ""
         say(_total([entry]) + cost)
+    if "back_test" in entry:
+        say(back_test(entry))
 
 
 def _rows(entry: Entry) -> Iterator[list[str]]:

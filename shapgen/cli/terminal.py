@@ -3,9 +3,12 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import starmap, zip_longest
+from shutil import get_terminal_size
 
 import click
 from rich import progress
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -34,16 +37,29 @@ def print_table(
     headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: Sequence[int] = ()
 ) -> None:
     """Print aligned columns, with those in `numbers` set to the right."""
-    table = Table(box=None, pad_edge=False, header_style="bold")
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index in numbers else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+    lines = [headings, *([printable(cell) for cell in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip_longest(*lines, fillvalue="")]
+
+    def padded(index: int, cell: str) -> str:
+        padding = " " * (widths[index] - cell_len(cell))
+        return padding + cell if index in numbers else cell + padding
+
     # In a pipe or a file, a row stays on one line.
-    console = Console(width=None if sys.stdout.isatty() else 10_000, highlight=False)
-    with console.capture() as capture:
-        console.print(table)
-    click.echo("\n".join(line.rstrip() for line in capture.get().splitlines()))
+    if sys.stdout.isatty() and sum(widths) + 2 * len(widths) - 2 > get_terminal_size().columns:
+        _print_folded(lines, numbers)
+        return
+    first, *others = ("  ".join(starmap(padded, enumerate(line))).rstrip() for line in lines)
+    click.echo("\n".join([click.style(first, bold=True), *others]))
+
+
+def _print_folded(lines: Sequence[Sequence[str]], numbers: Sequence[int]) -> None:
+    """Rich takes ten times as long, so it is kept for what does not fit."""
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for index, heading in enumerate(lines[0]):
+        table.add_column(heading, justify="right" if index in numbers else "left", overflow="fold")
+    for row in lines[1:]:
+        table.add_row(*map(Text, row))
+    Console(highlight=False).print(table)
 
 
 def print_warnings(document: Document) -> None:

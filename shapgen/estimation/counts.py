@@ -8,29 +8,29 @@ import numpy as np
 from shapgen.errors import InputError, counted, quoted
 from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.noise import CountNoise
+from shapgen.estimation.scoring.counts import FEWEST_ROWS, CountedModel
+from shapgen.estimation.scoring.model import Rows
 from shapgen.game.types import Floats
-from shapgen.sources.discrete import DiscreteSource
 
-_FEWEST_ROWS = 30
 _ROWS_PER_OUTCOME = 5
 _FEW_OUTCOMES = 10  # a door that seldom opens gets a warning, and no refusal
 _NOTICEABLE_BIAS = 0.01
-_NOTICEABLE_OMISSION = 0.1
 _WAYS_OUT = (
     'Log for longer, use a coarser `step` or smaller clusters, or set estimator = "gaussian".'
 )
 
 
-def estimate_counts(symbols: Floats, sensors: Sequence[str]) -> Estimate:
+def estimate_counts(log: Rows, sensors: Sequence[str]) -> Estimate:
     """Estimate entropies from how often each outcome occurs among the complete rows."""
-    complete = symbols[~np.isnan(symbols).any(axis=1)]
+    complete = log.values[log.seen.all(axis=1)]
     rows = len(complete)
-    if rows < _FEWEST_ROWS:
+    if rows < FEWEST_ROWS:
         raise InputError(
             f"too few rows to count: {rows:,} hold every sensor, and rates from fewer than "
-            f"{_FEWEST_ROWS} come out too low. {_WAYS_OUT}"
+            f"{FEWEST_ROWS} come out too low. {_WAYS_OUT}"
         )
-    source = DiscreteSource(complete.astype(np.intp), np.ones(rows))
+    model = CountedModel.fit(log)
+    source = model.source
     # A held or slow reading is one draw, however many rows repeat it.
     visits = complete[np.append(True, np.diff(complete, axis=0).any(axis=1))]
     outcomes = _likely_outcomes(_counts(visits))
@@ -44,31 +44,14 @@ def estimate_counts(symbols: Floats, sensors: Sequence[str]) -> Estimate:
             f"{_ROWS_PER_OUTCOME * outcomes * rows / draws:,.0f} such rows or more. {_WAYS_OUT}"
         )
 
-    warnings = [
-        *_unrepresented(symbols, source, sensors),
-        *_stuck_and_duplicated(complete, sensors),
-    ]
+    warnings = list(_stuck_and_duplicated(complete, sensors))
     bias = (outcomes - 1) / (2 * draws * math.log(2))  # Miller and Madow's
     if bias > _NOTICEABLE_BIAS:
         warnings.append(
             f"counting {counted(rows, 'row')} leaves the total rate too low by about "
             f"{bias:.2f} bit. Log for longer, or set `margin`."
         )
-    return Estimate(source, CountNoise(complete, source), tuple(warnings))
-
-
-def _unrepresented(
-    symbols: Floats, source: DiscreteSource, sensors: Sequence[str]
-) -> Iterator[str]:
-    for index, column in enumerate(symbols.T):
-        counts = _counts(column[~np.isnan(column)])
-        shares = counts / counts.sum()
-        if (more := -shares.dot(np.log2(shares)) - source.entropy([index])) > _NOTICEABLE_OMISSION:
-            yield (
-                f"sensor {quoted(sensors[index])} varies {more:.1f} bit more in all its rows than "
-                "in the complete ones, which alone are counted, so its rate may be too low. Leave "
-                'out the sensors with long gaps, or set estimator = "gaussian".'
-            )
+    return Estimate(source, CountNoise(complete, source), tuple(warnings), model)
 
 
 def _stuck_and_duplicated(complete: Floats, sensors: Sequence[str]) -> Iterator[str]:

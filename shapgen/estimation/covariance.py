@@ -18,6 +18,7 @@ _FLOATS_PER_BATCH = 1 << 20
 class Covariance:
     """An estimate, and how far its entropies still moved in the last round (in bits)."""
 
+    mean: Floats
     matrix: Floats
     drift: float = 0.0
 
@@ -26,10 +27,11 @@ def estimate_covariance(samples: Floats) -> Covariance:
     """Use every row of `samples`, in which NaN marks a gap. No column may be all gaps."""
     samples = samples[~np.isnan(samples).all(axis=1)]
     gaps = np.isnan(samples)
-    centred = np.where(gaps, 0.0, samples - np.nanmean(samples, axis=0))
+    mean = np.nanmean(samples, axis=0)
+    centred = np.where(gaps, 0.0, samples - mean)
     filled = centred.T @ centred / len(centred)
     if not gaps.any():
-        return Covariance(filled)
+        return Covariance(mean, filled)
 
     scale = np.sqrt(filled.diagonal() + QUANTISER_VARIANCE)
     floor = np.maximum(QUANTISER_VARIANCE / scale**2, 1e-10)
@@ -42,7 +44,7 @@ def estimate_covariance(samples: Floats) -> Covariance:
         drift = float(np.abs(bits - before).max())
         if drift < _SETTLED_BITS:
             break
-    return Covariance(guess[1:] * np.outer(scale, scale), drift)
+    return Covariance(mean + guess[0] * scale, guess[1:] * np.outer(scale, scale), drift)
 
 
 def _conditional_bits(guess: Floats, floor: Floats) -> Floats:

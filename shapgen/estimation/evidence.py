@@ -16,7 +16,9 @@ from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.gaussian import estimate_gaussian
 from shapgen.estimation.outliers import outlier_warnings
 from shapgen.estimation.own_past import own_past_bits
-from shapgen.estimation.predictive import estimate_predictive
+from shapgen.estimation.predictive import estimate_predictive, refuse_out_of_range
+from shapgen.estimation.scoring.model import Rows
+from shapgen.estimation.stated_covariance import estimate_stated
 from shapgen.estimation.symbols import LARGEST_SYMBOL, differences, quantise
 from shapgen.game.types import Floats
 from shapgen.sources.base import EntropySource
@@ -75,6 +77,26 @@ class StatedModel(_Named):
 
 
 @dataclass(frozen=True)
+class StatedCovariance(_Named):
+    """The covariance of readings, in squared steps."""
+
+    matrix: Floats
+
+    def select(self, sensors: Sequence[str]) -> Self:
+        places = [self._places[name] for name in sensors]
+        return type(self)(tuple(sensors), self.matrix[np.ix_(places, places)])
+
+    def digest(self) -> str:
+        return hashlib.sha256(b"covariance" + self.matrix.tobytes()).hexdigest()
+
+    def estimate(self, framings: Sequence[Framing]) -> Estimate:
+        return estimate_stated(self.matrix, self.sensors)
+
+    def own_past_bits(self, below: float) -> float | None:
+        return None
+
+
+@dataclass(frozen=True)
 class Readings(_Named):
     """A row for each sample and a column for each sensor, with NaN for a gap."""
 
@@ -106,16 +128,14 @@ class Readings(_Named):
         return digest.hexdigest()
 
     def estimate(self, framings: Sequence[Framing]) -> Estimate:
-        symbols = self._symbols(self.values)
+        symbols, times = self.symbols()
         warnings = [warning for own in self.warnings.values() for warning in own]
         if self.estimator == "predictive":
-            estimate = estimate_predictive(
-                symbols, self.samples, self.sensors, self.steps, framings
-            )
+            estimate = estimate_predictive(symbols, times, self.sensors, self.steps, framings)
         elif self.estimator == "counts":
-            estimate = estimate_counts(symbols, self.sensors)
+            estimate = estimate_counts(Rows(symbols, times), self.sensors)
         else:
-            estimate = estimate_gaussian(symbols, self.sensors)
+            estimate = estimate_gaussian(Rows(symbols, times), self.sensors)
             warnings += outlier_warnings(
                 self.values, self.steps, self.sensors, estimate.source, self._symbols
             )
@@ -125,6 +145,13 @@ class Readings(_Named):
         if self.estimator == "predictive":
             return None
         return own_past_bits(quantise(self.values, self.steps), self.samples, below)
+
+    def symbols(self) -> tuple[Floats, NDArray[np.int64]]:
+        """What the sensors code, and each row's sample number."""
+        symbols = self._symbols(self.values)
+        if self.estimator == "predictive":
+            refuse_out_of_range(symbols, self.sensors, self.steps)
+        return symbols, self.samples[1:][np.diff(self.samples) == 1] if self.delta else self.samples
 
     def _symbols(self, values: Floats) -> Floats:
         symbols = quantise(values, self.steps)

@@ -9,15 +9,17 @@ from shapgen.estimation.covariance import estimate_covariance
 from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.memory import memory_of
 from shapgen.estimation.noise import CovarianceNoise
+from shapgen.estimation.scoring.gaussian import GaussianModel
+from shapgen.estimation.scoring.model import Rows
 from shapgen.estimation.support import doubts, refuse_unsupported
 from shapgen.game.types import Floats
-from shapgen.sources.gaussian import GaussianSource
+from shapgen.sources.gaussian import quantiser_noise
 
 
-def estimate_gaussian(symbols: Floats, sensors: Sequence[str]) -> Estimate:
+def estimate_gaussian(rows: Rows, sensors: Sequence[str]) -> Estimate:
     """Estimate entropies from the covariance of the symbols."""
-    symbols = symbols[~np.isnan(symbols).all(axis=1)]
-    seen = (~np.isnan(symbols)).astype(np.float64)
+    rows = rows.without_blanks()
+    symbols, seen = rows.values, rows.seen.astype(np.float64)
     together = seen.T @ seen
     refuse_unsupported(together, len(symbols), sensors)
     covariance = estimate_covariance(symbols)
@@ -26,8 +28,10 @@ def estimate_gaussian(symbols: Floats, sensors: Sequence[str]) -> Estimate:
         *doubts(symbols, covariance, together, memory, sensors),
         *stuck_and_duplicated(symbols, covariance.matrix, sensors),
     )
-    source = GaussianSource.from_covariance(covariance.matrix)
-    return Estimate(source, CovarianceNoise(len(symbols), together, memory), warnings)
+    model = GaussianModel(
+        rows, covariance.mean, covariance.matrix, quantiser_noise(covariance.matrix)
+    )
+    return Estimate(model.source, CovarianceNoise(len(symbols), together, memory), warnings, model)
 
 
 def stuck_and_duplicated(

@@ -18,11 +18,12 @@ from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.gaussian import stuck_and_duplicated
 from shapgen.estimation.memory import memory_of
 from shapgen.estimation.noise import CovarianceNoise
+from shapgen.estimation.scoring.gaussian import GaussianModel
+from shapgen.estimation.scoring.predictive import SCORE_SCALE, PredictiveModel, rows_of
 from shapgen.estimation.support import doubts, refuse_unsupported
 from shapgen.game.types import Floats
 from shapgen.sources.gaussian import GaussianSource
 
-_SCORE_SCALE = 1e3  # far above the quantiser's noise, which the estimate of a covariance allows for
 _LEAST_VARIANCE = 1e-9
 
 
@@ -52,15 +53,13 @@ def estimate_predictive(
             f"{counts.min():,}, and a predictive model needs {FEWEST_READINGS}. Log for longer, "
             "or leave those sensors out of the cluster."
         )
-    refuse_out_of_range(symbols, sensors, steps)
     trial = try_models(symbols, times, framings)
-    scores = trial.trace.scores.reshape(len(sensors), -1).T.astype(np.float64) * _SCORE_SCALE
-    scores = scores[~np.isnan(scores).all(axis=1)]
-    seen = (~np.isnan(scores)).astype(np.float64)
+    rows = rows_of(trial)
+    scores, seen = rows.values, rows.seen.astype(np.float64)
     together = seen.T @ seen
     refuse_unsupported(together, len(scores), sensors)
     covariance = estimate_covariance(scores)
-    between = covariance.matrix / _SCORE_SCALE**2
+    between = covariance.matrix / SCORE_SCALE**2
 
     # A reading fixes its score only to within an interval, which no other sensor can explain.
     # Without that, a stuck or duplicated sensor would seem to need less than nothing.
@@ -76,9 +75,12 @@ def estimate_predictive(
         *doubts(scores, covariance, together, memory, sensors),
         *stuck_and_duplicated(symbols, covariance.matrix, sensors),
     )
+    noise = (within + _LEAST_VARIANCE) * SCORE_SCALE**2
+    of_scores = GaussianModel(rows, covariance.mean, covariance.matrix, noise)
     return Estimate(
         GaussianSource(correlations * np.outer(2**trial.alone, 2**trial.alone), [1] * len(sensors)),
         CovarianceNoise(len(scores), together, memory),
         warnings,
+        PredictiveModel(of_scores, trial.models, trial.alone - trial.code_bits),
         Fit(sensors, tuple(steps.tolist()), trial, correlations),
     )

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from shapgen.errors import InputError, counted, listed, quoted
 from shapgen.estimation.covariance import Covariance
 from shapgen.estimation.memory import memory_of
-from shapgen.game.types import Floats
+from shapgen.game.types import Floats, Indices
 from shapgen.sources.gaussian import quantiser_noise
+
+Count = TypeVar("Count", int, Indices)
 
 ROWS_PER_SENSOR = 3
 
@@ -21,7 +24,7 @@ _FULLEST_PATTERNS = 256
 _WITNESS_ROWS = 20
 
 
-def rows_needed(sensors: int) -> int:
+def rows_needed(sensors: Count) -> Count:
     """The rows that a covariance of so many sensors needs of each one, and of each pair."""
     return ROWS_PER_SENSOR * (sensors + 1)
 

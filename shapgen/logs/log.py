@@ -1,6 +1,6 @@
 """A log, once read and aligned."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,5 +20,7 @@ class Log:
     warnings: tuple[str, ...]
     sensor_warnings: Mapping[str, tuple[str, ...]]
     """An entry for every sensor, empty when all is well."""
+    describe_row: Callable[[int], str]
+    """Gives a row's time as it was written, and its file and line."""
     left_out: Mapping[str, str] = field(default_factory=dict)
     """Columns that are not numeric, each with a cell that has digits, or else the empty text."""

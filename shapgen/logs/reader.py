@@ -1,6 +1,8 @@
 """Log files as one matrix of readings."""
 
+import functools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, counted, listed, quoted
 from shapgen.logs import limits
+from shapgen.logs.clock import Clock
 from shapgen.logs.collisions import (
     crowding_warning,
     edge_warnings,
@@ -18,7 +21,8 @@ from shapgen.logs.log import Log
 from shapgen.logs.long import gather_long
 from shapgen.logs.options import LogOptions
 from shapgen.logs.rows import Drop
-from shapgen.logs.series import Gathered
+from shapgen.logs.series import AbsentSensorError, Gathered
+from shapgen.logs.stack import Stack
 from shapgen.logs.wide import gather_wide
 
 TIME_NAMES = {"time", "timestamp", "date", "datetime", "epoch"}
@@ -41,7 +45,27 @@ def read_log(files: Sequence[Path], options: LogOptions, sensors: Sequence[str] 
             sensor: tuple(_sensor_warnings(found, sensor, options)) for sensor in found.series
         },
         left_out=found.left_out,
+        describe_row=functools.partial(_describe_row, found.stack, found.clock),
     )
+
+
+def read_log_of_any(files: Sequence[Path], options: LogOptions, sensors: Sequence[str]) -> Log:
+    """The same for a log that may lack some of the sensors. Those get only gaps."""
+    try:
+        return read_log(files, options, sensors)
+    except AbsentSensorError as error:
+        if not error.present:
+            raise
+        log = read_log(files, options, error.present)
+    readings = np.full((len(log.samples), len(sensors)), np.nan, order="F")
+    readings[:, np.isin(sensors, log.sensors)] = log.readings
+    return replace(log, sensors=tuple(sensors), readings=readings)
+
+
+def _describe_row(stack: Stack, clock: Clock, slot: int) -> str:
+    row = int((clock.slots == slot).argmax())
+    stamp = stack.stamp(row)
+    return f"{stamp} ({stack.place(row)})" if stamp else stack.place(row)
 
 
 def _align(found: Gathered) -> NDArray[np.float64]:

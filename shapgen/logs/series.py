@@ -35,6 +35,12 @@ class Gathered:
     left_out: Mapping[str, str] = field(default_factory=dict)
 
 
+class AbsentSensorError(InputError):
+    """The log lacks a sensor that was asked for. It has those in `present`."""
+
+    present: Sequence[str] = ()
+
+
 def choose_sensors(known: NameIndex, asked: Sequence[str] | None) -> dict[str, int]:
     """Find each sensor that is asked for among those that the files name."""
     if asked is None:
@@ -44,7 +50,9 @@ def choose_sensors(known: NameIndex, asked: Sequence[str] | None) -> dict[str, i
         found = known.find(name)
         if len(found) != 1:
             hint = suggestion(name, known.names) if known.names else "It names none."
-            raise InputError(f"the log has no sensor {quoted(name)}. {hint}")
+            error = AbsentSensorError(f"the log has no sensor {quoted(name)}. {hint}")
+            error.present = [one for one in asked if len(known.find(one)) == 1]
+            raise error
         if taken.setdefault(found[0], name) != name:
             raise InputError(f"{listed([taken[found[0]], name])} are one sensor. Keep one name.")
     return {name: sensor for sensor, name in taken.items()}

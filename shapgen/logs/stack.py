@@ -12,7 +12,7 @@ from shapgen.logs.options import LogOptions
 from shapgen.logs.parts import Part
 from shapgen.logs.review import review_times
 from shapgen.logs.table import Origin
-from shapgen.logs.times import number_labels, parse_times
+from shapgen.logs.times import number_labels, parse_times, stamps_at
 
 
 class Stack:
@@ -36,8 +36,17 @@ class Stack:
         origin, local = self._locate(row)
         return origin.place(local)
 
+    def stamp(self, row: int) -> str:
+        """A row's time as it was written, if the log has times."""
+        file = self._file_of(row)
+        times, local = self.parts[file].times, row - self.starts[file]
+        return str(stamps_at(times, slice(local, local + 1))[0]).strip() if times else ""
+
+    def _file_of(self, row: int) -> int:
+        return int(np.searchsorted(self.starts, row, side="right")) - 1
+
     def _locate(self, row: int) -> tuple[Origin, int]:
-        file = int(np.searchsorted(self.starts, row, side="right")) - 1
+        file = self._file_of(row)
         return self.parts[file].origin, row - self.starts[file]
 
     def row_numbers(self, sensors: Sequence[Collection[int]]) -> Seconds:

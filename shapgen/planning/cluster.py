@@ -5,6 +5,9 @@ import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from shapgen.checks.back_test import BackTest
+from shapgen.checks.game import Game
+from shapgen.checks.review import review
 from shapgen.codec.fitting.design import Design, design_codec
 from shapgen.codec.model import Framing
 from shapgen.codec.settings import CodecSettings
@@ -39,7 +42,7 @@ class Problem:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of all that the rates and warnings depend on."""
+        """A hash of all that the rates and warnings depend on, but for `device`."""
         sensors = (self.players, self.evidence.sensors, self.sensors_per_player)
         settings = (self.planner, self.codec, self.framings)
         return hashlib.sha256(
@@ -61,17 +64,39 @@ class Draft:
     warnings: tuple[str, ...]
     design: Design | None
     own_past: float | None
+    back_test: BackTest | None
 
 
-def draft(problem: Problem) -> Draft:
+@dataclass(frozen=True)
+class Split:
+    """A header's entropies, and its subgames."""
+
+    estimate: Estimate
+    oracle: Oracle
+    groups: list[Group]
+    game: Game | None
+    """What rows can be held against, if the source is a log."""
+
+
+def split_header(problem: Problem) -> Split:
     """Estimate a header's entropies, and split it."""
     with located(problem.place):
         estimate = problem.evidence.estimate(problem.framings)
         if problem.sensors_per_player is not None:
             estimate = _between_clusters(estimate, problem.sensors_per_player)
-        source = estimate.source
-        oracle = Oracle(source)
+        oracle = Oracle(estimate.source)
         groups = split(oracle, problem.players, problem.planner.tolerance, estimate.noise)
+    widths = problem.sensors_per_player or (1,) * len(problem.players)
+    game = Game(problem.players, widths, estimate.model) if estimate.model else None
+    return Split(estimate, oracle, groups, game)
+
+
+def draft(problem: Problem) -> Draft:
+    """Split a header, solve its small subgames, and hold it against its log."""
+    header = split_header(problem)
+    estimate, oracle, groups = header.estimate, header.oracle, header.groups
+    source = estimate.source
+    with located(problem.place):
         sources = [source.restrict(group) for group in groups]
         solutions = [solve(part, problem.planner) if _is_quick(part) else None for part in sources]
 
@@ -85,8 +110,11 @@ def draft(problem: Problem) -> Draft:
     across = len(oracle.answers) - sum(within)
     cost = cost if cost > 1e-12 or not isinstance(cost, float) else 0.0
 
-    design = own_past = None
+    design = own_past = back_test = None
     warnings = estimate.warnings
+    if header.game:
+        back_test, doubts = review(header.game, groups, problem.device.margin, bool(problem.codec))
+        warnings += doubts
     if problem.codec and estimate.fit:
         design = design_codec(problem.name, estimate.fit, groups, problem.codec)
         warnings += design.warnings
@@ -95,7 +123,17 @@ def draft(problem: Problem) -> Draft:
     if own_past is not None:
         warnings += (_own_past_warning(own_past, float(joint + cost), source.size),)
     return Draft(
-        groups, sources, solutions, joint, cost, across, within, warnings, design, own_past
+        groups,
+        sources,
+        solutions,
+        joint,
+        cost,
+        across,
+        within,
+        warnings,
+        design,
+        own_past,
+        back_test,
     )
 
 
@@ -106,14 +144,14 @@ def solve_subgame(task: tuple[EntropySource, PlannerSettings, str]) -> Solution:
         return solve(source, settings)
 
 
-def finish(problem: Problem, split_header: Draft, solutions: list[Solution]) -> ClusterPlan:
+def finish(problem: Problem, drafted: Draft, solutions: list[Solution]) -> ClusterPlan:
     """Put the subgames' rates side by side."""
     names = problem.players
     subgames = []
     rates: dict[str, Rate] = {}
-    calls = split_header.calls_across
+    calls = drafted.calls_across
     for group, source, solution, asked in zip(
-        split_header.groups, split_header.sources, solutions, split_header.calls_within, strict=True
+        drafted.groups, drafted.sources, solutions, drafted.calls_within, strict=True
     ):
         sensors = tuple(names[player] for player in group)
         exact = solution.rates[0].error is None
@@ -126,12 +164,13 @@ def finish(problem: Problem, split_header: Draft, solutions: list[Solution]) -> 
         sensors=names,
         subgames=tuple(subgames),
         rates={name: rates[name] for name in names},
-        joint_entropy=split_header.joint_entropy,
-        split_cost=split_header.split_cost,
+        joint_entropy=drafted.joint_entropy,
+        split_cost=drafted.split_cost,
         oracle_calls=calls,
-        warnings=split_header.warnings,
-        design=split_header.design,
-        own_past=split_header.own_past,
+        warnings=drafted.warnings,
+        design=drafted.design,
+        own_past=drafted.own_past,
+        back_test=drafted.back_test,
         device=problem.device,
         seed=problem.planner.seed,
         place=problem.place,

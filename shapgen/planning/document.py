@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from shapgen.checks.back_test import BackTest, covering_margin
 from shapgen.codec.fitting.design import Design
 from shapgen.game.core import corner
 from shapgen.planning.plan import ClusterPlan, Plan, Rate, Subgame
@@ -62,9 +63,24 @@ def entry(cluster: ClusterPlan) -> Entry:
     }
     if cluster.own_past is not None:
         described["own_past"] = cluster.own_past
+    if cluster.back_test is not None:
+        described["back_test"] = _back_test(cluster.back_test)
     if cluster.design is not None:
         described["codec"] = _codec(cluster, cluster.design)
     return described
+
+
+def _back_test(test: BackTest) -> dict[str, Any]:
+    return {
+        "earlier_rows": test.earlier_rows,
+        "later_rows": test.later_rows,
+        "planned": test.planned,
+        "needed": test.needed,
+        "shortfall": test.shortfall,
+        "margin": covering_margin(test.worst),
+        "matters": test.matters,
+        "over_time": [round(bits, 3) for bits in test.over_time],
+    }
 
 
 def _codec(cluster: ClusterPlan, design: Design) -> dict[str, Any]:

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from shapgen.errors import InputError, listed, located, quoted, suggestion
-from shapgen.estimation.evidence import Evidence, Readings, StatedModel
+from shapgen.estimation.evidence import Evidence, Readings, StatedCovariance, StatedModel
 from shapgen.estimation.symbols import LARGEST_SYMBOL
 from shapgen.game.types import Floats
 from shapgen.limits import MOST_COMMON_DENOMINATOR_DIGITS
+from shapgen.logs.log import Log
 from shapgen.sources.components import ComponentSource
 from shapgen.sources.discrete import DiscreteSource
-from shapgen.sources.gaussian import GaussianSource, checked_covariance
+from shapgen.sources.gaussian import checked_covariance
 from shapgen.sources.table import checked_table
 from shapgen.topology.explain import key_path
 from shapgen.topology.files import source_files
@@ -129,7 +130,7 @@ def _gaussian(topology: Topology, model: GaussianModel, file: Path) -> Inputs:
         if (np.sqrt(covariance.diagonal()[kept]) > LARGEST_SYMBOL * steps).any():
             raise InputError(f"readings span over {LARGEST_SYMBOL:g} steps. Use a coarser one.")
     in_steps = covariance[np.ix_(kept, kept)] / np.outer(steps, steps)
-    return Inputs(StatedModel(names, GaussianSource.from_covariance(in_steps)), warnings=warnings)
+    return Inputs(StatedCovariance(names, in_steps), warnings=warnings)
 
 
 def _readings(
@@ -138,9 +139,23 @@ def _readings(
     from shapgen.logs.reader import read_log
 
     log = read_log(files, model, sensors)
+    return Inputs(_as_readings(topology, model, log), log.summary, log.warnings)
+
+
+def read_newer(
+    topology: Topology, model: ReadingsModel, files: Sequence[Path], sensors: Sequence[str]
+) -> tuple[Readings, Log]:
+    """Another log of these sensors, in which some may have no readings at all."""
+    from shapgen.logs.reader import read_log_of_any
+
+    log = read_log_of_any(files, model, sensors)
+    return _as_readings(topology, model, log), log
+
+
+def _as_readings(topology: Topology, model: ReadingsModel, log: Log) -> Readings:
     with located(f"{topology.path}: source.step"):
         steps = _steps(model.step, log.sensors)
-    readings = Readings(
+    return Readings(
         log.sensors,
         log.readings,
         log.samples,
@@ -149,7 +164,6 @@ def _readings(
         model.estimator or "gaussian",
         log.sensor_warnings,
     )
-    return Inputs(readings, log.summary, log.warnings)
 
 
 def _steps(step: Step, sensors: Sequence[str]) -> Floats:

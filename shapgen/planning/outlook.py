@@ -1,5 +1,6 @@
-"""What a cluster's codec is expected to send, in words that the terminal and the report share."""
+"""What a header can expect, in words that the terminal and the report share."""
 
+from shapgen.limits import MOST_MARGIN
 from shapgen.planning.document import Entry
 from shapgen.planning.saving import Saving
 
@@ -43,3 +44,19 @@ def forwarding(entry: Entry) -> str:
         f"The header forwards about {to_sink.together:,.3f} to the sink, {to_sink.share:.1%} less "
         "than its sensors' own packets."
     )
+
+
+def back_test(entry: Entry) -> str:
+    """How rates from the earlier half of its log fare on the later half."""
+    test = entry["back_test"]
+    text = (
+        f"Back-test: the first {test['earlier_rows']:,} rows give {test['planned']:,.3f} bits per "
+        f"sample, and the other {test['later_rows']:,} then need {test['needed']:,.3f}"
+    )
+    if test["shortfall"] >= 0.005:
+        text += f" ({test['shortfall']:.2f} bit a sensor more)"
+    if test["margin"] > MOST_MARGIN:
+        return f"{text}. No margin would have covered every group."
+    if test["margin"]:
+        return f"{text}. A margin of {test['margin']:g} would have covered every group."
+    return f"{text}. No group was short."

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from shapgen.checks.back_test import BackTest
 from shapgen.codec.fitting.design import Design
 from shapgen.game.types import Bits, Group
 from shapgen.sources.base import EntropySource
@@ -50,6 +51,8 @@ class ClusterPlan:
     """Its codec, if the topology asks for one."""
     own_past: float | None = field(repr=False)
     """What its sensors would send from their own past alone, if that beats these rates."""
+    back_test: BackTest | None = field(repr=False)
+    """For a log that is long enough."""
     device: DeviceSettings = field(repr=False)
     seed: int = field(repr=False)
     place: str = field(repr=False, compare=False)

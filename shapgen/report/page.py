@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from shapgen.emit.templates import Templates
 from shapgen.errors import counted, printable
 from shapgen.planning.document import Document, Entry, entries_of, short_fraction
-from shapgen.planning.outlook import figures, forwarding, verdict
+from shapgen.planning.outlook import back_test, figures, forwarding, verdict
 from shapgen.planning.saving import Saving, own_past_total
 from shapgen.report import region
 from shapgen.topology.topology import SINK
@@ -50,7 +50,7 @@ class HeaderView:
     sampled: bool
     subgames: list[SubgameView]
     outlook: list[str]
-    """Sentences on its codec, if it has one."""
+    """Sentences on its codec and its back-test, if it has them."""
     expected: list[str]
     """What each sensor is expected to send with it, by index."""
 
@@ -99,7 +99,8 @@ def _header(name: str, entry: Entry) -> HeaderView:
         flash_share=table["bytes"] / table["flash_budget"],
         sampled=any(subgame.method == "sampled" for subgame in subgames),
         subgames=subgames,
-        outlook=[words(entry) for words in (figures, verdict, forwarding) if expected],
+        outlook=[words(entry) for words in (figures, verdict, forwarding) if expected]
+        + ([back_test(entry)] if "back_test" in entry else []),
         expected=[f"{bits:.3f}" for bits in expected.values()],
     )
 

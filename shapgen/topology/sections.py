@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from shapgen.codec.settings import CodecSettings
-from shapgen.limits import MOST_FLASH_BUDGET, MOST_SENSORS_PER_CLUSTER
+from shapgen.limits import MOST_FLASH_BUDGET, MOST_MARGIN, MOST_SENSORS_PER_CLUSTER
 from shapgen.schema import Flag, Integer, Name, Number, Section
 from shapgen.topology.models import ExactBits
 
@@ -39,7 +39,7 @@ class DeviceSettings(Section):
 
     fraction_bits: Annotated[Integer, Field(ge=0, le=24)] = 8
     flash_budget: Annotated[Integer, Field(gt=0, le=MOST_FLASH_BUDGET)] = 16384
-    margin: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    margin: Annotated[Number, Field(ge=0, le=MOST_MARGIN)] = 0.0
     prefix: Annotated[str, AfterValidator(_prefix)] = "shapgen"
     mpy: Flag = False
     table_address: Annotated[Address, AfterValidator(_page_aligned)] | None = None

@@ -181,8 +181,9 @@ def test_counting_says_when_its_complete_rows_are_the_calm_ones(tmp_path):
     dice = np.random.default_rng(0)
     rows = np.vstack([dice.integers(0, 8, (5000, 2)), dice.integers(0, 2, (1000, 2))]).astype(float)
     rows[:5000, 1] = np.nan
-    (warning,) = main_plan(log_file(tmp_path, rows, 'estimator = "counts"')).warnings
-    assert '"s0" varies 1.9 bit more' in warning
+    warning, *_ = main_plan(log_file(tmp_path, rows, 'estimator = "counts"')).warnings
+    needed = brute_force.counted_entropy(rows.tolist())({0})
+    assert f'"s0" gets 1.00 bits a sample and needs {needed:.2f}' in warning
 
 
 def test_sensors_seen_only_in_pairs_never_get_low_rates_quietly(tmp_path):

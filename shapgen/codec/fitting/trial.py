@@ -58,6 +58,8 @@ class Trial:
     split_bits: Doubles
     """The part that comes of messages that had to end early."""
     trace: Trace
+    times: Integers
+    """The sample number of each block and offset of the trace, in one row."""
 
 
 def can_code(symbols: Doubles) -> bool:
@@ -83,9 +85,19 @@ def try_models(symbols: Doubles, times: Integers, framings: Sequence[Framing]) -
         subsets = np.stack([~fold[present], fold[present], present[present]])
         readings = column[present].astype(np.int64)
         models.append(fit_models(readings, times[present], subsets, framing))
+    return _try(models, symbols, times, folds)
 
-    times = times - times[0]
-    cells = np.where(seen, symbols, GAP).astype(np.int64)
+
+def try_given_models(models: Sequence[Model], symbols: Doubles, times: Integers) -> Trial:
+    """The same for models that were fitted to other readings."""
+    return _try([[model] * 2 for model in models], symbols, times, np.zeros(symbols.shape, bool))
+
+
+def _try(models: list[list[Model]], symbols: Doubles, times: Integers, folds: Flags) -> Trial:
+    """Each sensor has the model of each fold, and last the one to keep."""
+    framings = [own[0].framing for own in models]
+    first, times = times[0], times - times[0]
+    cells = np.where(np.isnan(symbols), GAP, symbols).astype(np.int64)
     longest = max(framing.block for framing in framings)
     grid = _Grid.of(times, longest, len(framings))
     trace = Trace(*np.zeros((6, len(framings), len(grid.blocks), grid.width), dtype=np.float32))
@@ -98,7 +110,8 @@ def try_models(symbols: Doubles, times: Integers, framings: Sequence[Framing]) -
         for some in (alike[start : start + at_once] for start in range(0, len(alike), at_once)):
             figures[:, some] = _code(models, some, grid, cells[:, some], folds[:, some], trace)
     alone, code_bits, split_bits = figures
-    return Trial(tuple(own[-1] for own in models), alone, code_bits, split_bits, trace)
+    times = (first + grid.length * grid.blocks[:, None] + np.arange(grid.width)).ravel()
+    return Trial(tuple(own[-1] for own in models), alone, code_bits, split_bits, trace, times)
 
 
 @dataclass(frozen=True)

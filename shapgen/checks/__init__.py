@@ -1,0 +1,1 @@
+"""Holding rates against rows of a log: those they came from, later ones, or another log's."""

@@ -1,0 +1,61 @@
+"""How far a finite log's figures stray by chance."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from shapgen.game.types import Floats
+
+_LEAST_CEILING = 8.0  # bits
+
+
+def reach(false_alarms: float, players: int, size: int) -> float:
+    """The standard errors that the worst group of a size passes only so often, for each player."""
+    groups = min(players * math.comb(players, size), 10**250)
+    return -NormalDist().inv_cdf(false_alarms / groups)
+
+
+def deviations(excess: Floats) -> Floats:
+    """Each row's part in the error of each column's mean, where NaN marks a gap."""
+    seen = ~np.isnan(excess)
+    counts = np.maximum(seen.sum(axis=0), 1)
+    return np.asarray(np.where(seen, excess - means(excess), 0.0) / counts)
+
+
+def means(excess: Floats) -> Floats:
+    """Of each column; 0 for one that is all gaps."""
+    return np.asarray(np.nansum(excess, axis=0) / np.maximum((~np.isnan(excess)).sum(axis=0), 1))
+
+
+def rows_a_draw(series: Floats) -> Floats:
+    """For each column of deviations, how many neighbouring rows are worth one independent row."""
+    rows = len(series)
+    lags = max(1, rows // 4)
+    spectrum = np.fft.rfft(series, 1 << (rows + lags).bit_length(), axis=0)
+    products = np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[: lags + 1]
+    correlations = products[1:] / np.maximum(products[0], 1e-300)
+    lasting = np.logical_and.accumulate(correlations > 0, axis=0)
+    return np.asarray(1 + 2 * (correlations * lasting).sum(axis=0))
+
+
+def standard_errors(fitted: Floats, other_share: Floats, memory: Floats) -> Floats:
+    """Of the difference between two logs' means, if the other is like the fitted one.
+
+    `fitted` holds its deviations, and `other_share` is the other's readings for each of its own.
+    """
+    return np.asarray(np.sqrt(memory * (fitted**2).sum(axis=0) * (1 + 1 / other_share)))
+
+
+def ceilings(fitted: Floats) -> Floats:
+    """For each column of excesses, the most that one reading counts for.
+
+    A source with long tails now and then gives a reading that alone moves a mean past any bound.
+    """
+    ordered = np.sort(np.nan_to_num(fitted, nan=0.0), axis=0)
+    return np.asarray(np.maximum(ordered[len(ordered) * 99 // 100], _LEAST_CEILING))
+
+
+def optimism(parameters: Floats, rows: Floats, memory: Floats) -> Floats:
+    """The bits by which a model fits its own rows better than fresh ones (Akaike), and half again."""
+    return np.asarray(1.5 * math.log2(math.e) * parameters * memory / rows)

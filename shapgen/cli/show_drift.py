@@ -1,0 +1,51 @@
+"""What `drift` found, in the terminal."""
+
+from typing import Any
+
+from shapgen.checks.review import needs
+from shapgen.checks.shortfall import Shortfall
+from shapgen.cli.terminal import print_table, say
+from shapgen.drift.drifter import Drift
+from shapgen.errors import counted, listed
+from shapgen.limits import MOST_MARGIN
+
+
+def show_drift(result: Drift) -> None:
+    """Print each header's totals, each finding, and what to do."""
+    headers = result["headers"]
+    print_table(
+        ["Header", "Planned", "Needed now", "Result"],
+        (
+            [name, f"{one['planned']:,.3f}", f"{one['needed']:,.3f}", _verdict(one)]
+            for name, one in headers.items()
+        ),
+        numbers=(1, 2),
+    )
+    for name, header in headers.items():
+        for one in header["too_low"]:
+            shortfall = Shortfall(one["group"], one["others_alive"], one["given"], one["needed"])
+            covered = f" A margin of {one['margin']:g} covers it." * (one["margin"] <= MOST_MARGIN)
+            say(f"{name}: {_change(one)}: {needs(shortfall)}.{covered}")
+        for one in header["too_high"]:
+            say(
+                f"{name}: {_change(one)}: planning again would cut its rate from "
+                f"{one['given']:,.2f} to {one['anew']:,.2f} bits a sample."
+            )
+    if result["ok"]:
+        say(f"The plan still fits these {counted(result['rows'], 'row')}.")
+        return
+    if all(header["codec"] for header in headers.values() if header["too_low"]):
+        say("No reading is lost, but more bits are sent than need be.")
+    say(
+        "The plan no longer fits. Check those sensors, then add this log to `file` and build again."
+    )
+
+
+def _verdict(header: dict[str, Any]) -> str:
+    found = [words for words in ("too low", "too high") if header[words.replace(" ", "_")]]
+    return ", ".join(found) or ("fits" if header["planned"] else "no readings")
+
+
+def _change(finding: dict[str, Any]) -> str:
+    when = "at" if finding["sample"] else "by the start of this log,"
+    return f"{listed(finding['sensors'])} changed {when} {finding['since']}"

@@ -1,0 +1,1 @@
+"""Holding a topology's plan against a newer log."""

@@ -1,0 +1,168 @@
+"""Whether one header's rates still fit, which of its players do not, and since when."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shapgen.checks import chance
+from shapgen.checks.game import Game
+from shapgen.checks.shortfall import Doubt, Shortfall, constraints_of
+from shapgen.drift.onset import find_onset
+from shapgen.errors import InputError, located
+from shapgen.estimation.evidence import Readings
+from shapgen.estimation.scoring.model import Rows
+from shapgen.planning.cluster import Problem, split_header
+from shapgen.planning.solving import solve
+
+FEWEST_READINGS = 16
+WORTH_SAVING = 0.1
+
+_NOTICEABLE = 0.002  # devices round rates up by about as much
+_MOST_EXCUSED, _FEWEST_DRAWS = 0.6, 30
+
+
+@dataclass(frozen=True)
+class Task:
+    """A header, its sensors' newer readings, and its part of the false alarms that are allowed."""
+
+    problem: Problem
+    newer: Readings
+    false_alarms: float
+
+
+@dataclass(frozen=True)
+class Short:
+    """Players that no longer fit, and the group that shows it most."""
+
+    players: tuple[str, ...]
+    shortfall: Shortfall
+    since: int | None
+    """A sample number of the newer log; `None` for all of it."""
+
+
+@dataclass(frozen=True)
+class Spare:
+    """A sensor that a new plan would give much less."""
+
+    sensor: str
+    planned: float
+    anew: float
+    since: int | None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Totals are bits a sample, of the players that the newer log has."""
+
+    planned: float
+    needed: float
+    short: list[Short]
+    spare: list[Spare]
+    absent: list[str]
+    not_planned: str | None
+    """Why the newer log could not be planned, and so no saving be looked for."""
+
+
+def check_header(task: Task) -> Findings:
+    """A player with hardly any readings counts as dead."""
+    problem, newer = task.problem, task.newer
+    split = split_header(problem)
+    assert split.game is not None  # the source is a log
+    with located(problem.place):
+        rows = split.game.model.view(*newer.symbols()) if len(newer.samples) else None
+    counts = split.game.readings(rows) if rows else np.zeros(len(problem.players))
+    live = [[one for one in group if counts[one] >= FEWEST_READINGS] for group in split.groups]
+    parts = [
+        (split.game.restrict(players), rows.restrict(split.game.sensors(players)))
+        for players in live
+        if players and rows
+    ]
+    alarms = task.false_alarms / max(1, len(parts))
+    doubt = Doubt(problem.device.margin, _NOTICEABLE, alarms, _MOST_EXCUSED, _FEWEST_DRAWS)
+
+    spare: list[Spare] = []
+    not_planned = None
+    if parts and problem.sensors_per_player is None:
+        try:
+            anew = _planned_anew(problem, newer, sorted(one for own in live for one in own))
+            spare = [one for part in parts for one in _spare(*part, anew, problem, doubt)]
+        except InputError as error:
+            not_planned = str(error).removeprefix(f"{problem.place}: ")
+    planned = sum(float(game.rates.sum()) for game, _ in parts)
+    excess = sum(float(chance.means(game.model.excess_in_order(own)).sum()) for game, own in parts)
+    return Findings(
+        planned=planned,
+        needed=planned + excess,
+        short=[one for part in parts for one in _short(*part, doubt)],
+        spare=spare,
+        absent=[problem.players[one] for one in np.flatnonzero(counts < FEWEST_READINGS)],
+        not_planned=not_planned,
+    )
+
+
+def _short(game: Game, rows: Rows, doubt: Doubt) -> Iterator[Short]:
+    """One odd player spoils what it tells of the others. So each is taken out before the next."""
+    left = list(range(len(game.names)))
+    while left:
+        part, own = game.restrict(left), rows.restrict(game.sensors(left))
+        constraints = constraints_of(part, own)
+        if not (broken := [one for some in constraints for one in some.broken(doubt)]):
+            return
+        # A stuck sensor is cheap by itself, which must not make up for misleading the others.
+        blame = constraints[0].own_excess - np.minimum(constraints[-1].own_excess, 0)
+        ranking = np.argsort(-blame, kind="stable").tolist()
+        worst = ranking[0]
+        # Where two have parted, taking out either mends it, and the log cannot tell which moved.
+        blamed = [worst] + [
+            one
+            for one in ranking[1:2]
+            if blame[one] > blame[worst] / 2 and _fits_without(part, own, one, doubt)
+        ]
+        names = tuple(part.names[one] for one in sorted(blamed))
+        showing = [one for one in broken if names[0] in one.group] or broken
+        shortfall = max(showing, key=lambda one: one.margin)
+        yield Short(names, shortfall, find_onset(part, own, worst))
+        left = [one for at, one in enumerate(left) if at not in blamed]
+
+
+def _fits_without(game: Game, rows: Rows, player: int, doubt: Doubt) -> bool:
+    others = [one for one in range(len(game.names)) if one != player]
+    rest = constraints_of(game.restrict(others), rows.restrict(game.sensors(others)))
+    return not any(some.broken(doubt) for some in rest)
+
+
+def _planned_anew(problem: Problem, newer: Readings, live: Sequence[int]) -> dict[str, float]:
+    names = tuple(problem.players[one] for one in live)
+    framings = tuple(problem.framings[one] for one in live)
+    split = split_header(
+        replace(problem, players=names, evidence=newer.select(names), framings=framings)
+    )
+    return {
+        names[player]: float(rate.bits)
+        for group in split.groups
+        for player, rate in zip(
+            group, solve(split.estimate.source.restrict(group), problem.planner).rates, strict=True
+        )
+    }
+
+
+def _spare(
+    game: Game, rows: Rows, anew: dict[str, float], problem: Problem, doubt: Doubt
+) -> Iterator[Spare]:
+    planned = np.array([float(rate.bits) for rate in solve(game.source, problem.planner).rates])
+    saved = planned - [anew[name] for name in game.names]
+    if not (worth := saved > WORTH_SAVING * planned).any():
+        return
+    model, count = game.model, len(game.names)
+    # A Shapley rate is a mean of rates given some of the others, from none to all.
+    excesses = model.excess_alone(model.rows), model.excess_given_rest(model.rows)
+    allowed, readings = np.zeros(count), game.readings(rows)
+    for fitted in map(chance.deviations, excesses):
+        memory = chance.rows_a_draw(fitted)
+        errors = chance.standard_errors(fitted, readings / game.readings(model.rows), memory)
+        bias = chance.optimism(model.parameters().mean() / 2, readings, memory)
+        allowed = np.maximum(allowed, chance.reach(doubt.false_alarms, count, 1) * errors + bias)
+    for one in np.flatnonzero(worth & (saved > allowed)).tolist():
+        name = game.names[one]
+        yield Spare(name, float(planned[one]), anew[name], find_onset(game, rows, one))

@@ -1,0 +1,36 @@
+"""When a player's readings began to differ from its model."""
+
+import numpy as np
+
+from shapgen.checks.game import Game
+from shapgen.estimation.scoring.model import Rows
+from shapgen.game.types import Floats
+
+_CLEAR_STEP = 25  # squared standard errors
+
+
+def find_onset(game: Game, rows: Rows, player: int) -> int | None:
+    """The sample number of the likeliest start; `None` if no part of the rows is as before.
+
+    It goes by each reading's rank among those of the fitted log, so that no outlier decides.
+    """
+    model, sensors = game.model, list(game.sensors([player]))
+    best, onset = -np.inf, None
+    for excess in (model.excess_alone, model.excess_given_rest):
+        before, after = (excess(own)[:, sensors].sum(axis=1) for own in (model.rows, rows))
+        seen = ~np.isnan(after)
+        if seen.any() and not np.isnan(before).all():
+            ranks = _centred_ranks(np.sort(before[~np.isnan(before)]), after[seen])
+            # The log-likelihood of a shift from each row on, against none, for unit variance.
+            gains = ranks[::-1].cumsum()[::-1] ** 2 / np.arange(len(ranks), 0, -1)
+            if gains.max() > best:
+                start = int(gains.argmax())
+                is_clear = gains[start] - gains[0] > _CLEAR_STEP
+                best, onset = gains[start], int(rows.times[seen][start]) if is_clear else None
+    return onset
+
+
+def _centred_ranks(before: Floats, after: Floats) -> Floats:
+    """Of mean 0 and variance at most 1, if nothing has changed."""
+    ranks = np.searchsorted(before, after, "left") + np.searchsorted(before, after, "right")
+    return np.asarray((ranks / len(before) - 1) * np.sqrt(3))

@@ -1,0 +1,1 @@
+"""What an estimator has fitted, as a model that any rows can be held against."""
