@@ -44,7 +44,7 @@ def slow(correlation: float) -> Draw:
         values = normal(dice, SETTLING + rows) * np.sqrt(1 - correlation**2)
         for at in range(1, len(values)):
             values[at] += correlation * values[at - 1]
-        return values[SETTLING:]
+        return np.asarray(values[SETTLING:])
 
     return draw
 

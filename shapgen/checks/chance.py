@@ -57,5 +57,5 @@ def ceilings(fitted: Floats) -> Floats:
 
 
 def optimism(parameters: Floats, rows: Floats, memory: Floats) -> Floats:
-    """The bits by which a model fits its own rows better than fresh ones (Akaike), and half again."""
+    """The bits by which a model fits its own rows too well (Akaike), and half as much again."""
     return np.asarray(1.5 * math.log2(math.e) * parameters * memory / rows)
