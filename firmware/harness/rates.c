@@ -51,6 +51,18 @@ static int32_t id_from_open_file(const char *path)
 }
 #endif
 
+#ifdef HAS_DEGRADED
+static uint32_t first_degraded_rate(void)
+{
+    const uint8_t both = 3;
+    uint32_t rates[2] = {0};
+
+    (void)OPENING(SOUND);
+    (void)TABLE(table_assign_degraded)(&other, &both, &both, rates, 2);
+    return rates[0];
+}
+#endif
+
 #include "claims.h"
 
 /* The sensor count, the fraction bits, whether the built-in image opens, its id, what the two

@@ -54,6 +54,12 @@ def first_rate(live: int, capacity: int) -> int:
     return value_or_error(lambda: opened().assign(bytes([live]), rates)) or rates[0]
 
 
+def first_degraded_rate() -> int:
+    rates = [0, 0]
+    module.assign_degraded(b"\3", b"\3", rates, opened())
+    return rates[0]
+
+
 def bits_of_too_long_a_block() -> int:
     return value_or_error(lambda: module.block_bits(1 << 20, 0, 1 << 20))
 

@@ -1,7 +1,7 @@
 """Fitting a header's rates to the earlier half of its log, and holding them to the later half."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,13 +41,8 @@ def back_test(game: Game, subgames: Sequence[Group], doubt: Doubt) -> BackTest |
     half = len(game.model.rows.times) // 2
     halves = slice(None, half), slice(half, None)
     counts = np.minimum(*(game.readings(game.model.rows.take(some)) for some in halves))
-    tested: list[tuple[Game, Rows]] = []
-    for subgame in subgames:
-        if players := [one for one in subgame if counts[one] >= _FEWEST_READINGS]:
-            part = game.restrict(players)
-            earlier, later = (part.model.rows.take(some) for some in halves)
-            if model := part.model.refit(earlier):
-                tested.append((replace(part, model=model), later))
+    enough = [[one for one in subgame if counts[one] >= _FEWEST_READINGS] for subgame in subgames]
+    tested = [one for players in enough if players for one in _refitted(game, players, half)]
     if not tested:
         return None
 
@@ -68,6 +63,16 @@ def back_test(game: Game, subgames: Sequence[Group], doubt: Doubt) -> BackTest |
         worst=max((one.worst for own in constraints for one in own), key=lambda one: one.margin),
         matters=any(one.broken(doubt) for own in constraints for one in own),
     )
+
+
+def _refitted(game: Game, players: Sequence[int], half: int) -> Iterator[tuple[Game, Rows]]:
+    """With their later rows. Players that few earlier rows hold together are tested in parts."""
+    part = game.restrict(players)
+    if model := part.model.refit(part.model.rows.take(slice(None, half))):
+        yield replace(part, model=model), part.model.rows.take(slice(half, None))
+    elif middle := len(players) // 2:
+        yield from _refitted(game, players[:middle], half)
+        yield from _refitted(game, players[middle:], half)
 
 
 def _by_stretch(game: Game, rows: Rows) -> Floats:

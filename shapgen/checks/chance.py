@@ -8,6 +8,7 @@ import numpy as np
 from shapgen.game.types import Floats
 
 _LEAST_CEILING = 8.0  # bits
+_ROUNDING = 1e-9
 
 
 def reach(false_alarms: float, players: int, size: int) -> float:
@@ -18,9 +19,9 @@ def reach(false_alarms: float, players: int, size: int) -> float:
 
 def deviations(excess: Floats) -> Floats:
     """Each row's part in the error of each column's mean, where NaN marks a gap."""
-    seen = ~np.isnan(excess)
-    counts = np.maximum(seen.sum(axis=0), 1)
-    return np.asarray(np.where(seen, excess - means(excess), 0.0) / counts)
+    counts, apart = np.maximum((~np.isnan(excess)).sum(axis=0), 1), excess - means(excess)
+    # What rounding leaves of a constant would look like an endless memory.
+    return np.asarray(np.where(np.abs(apart) > _ROUNDING, apart, 0.0) / counts)
 
 
 def means(excess: Floats) -> Floats:

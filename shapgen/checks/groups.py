@@ -17,7 +17,8 @@ from shapgen.estimation.scoring.model import gap_patterns
 from shapgen.game.types import Floats, Group
 
 _MOST_ENUMERATED_CLUSTERS = 6
-_MOST_SEEDS = 48
+_MOST_SEEDS, _MOST_PAIRS = 48, 2_000
+_PAIR_WORK = 300_000_000  # pairs, times the cells of the log
 _MOST_CLIMBING, _CLIMBS = 100, 3
 
 
@@ -80,8 +81,14 @@ class _Judge:
 
 
 def _seeds(seen: Flags) -> Iterator[Flags]:
-    """Each player alone; the commonest live sets; and all that are seen whenever a rare one is."""
-    yield np.eye(seen.shape[1], dtype=bool)
+    """Players, the rarest pairs, the commonest live sets, and all that accompany a rare player."""
+    alone = np.eye(seen.shape[1], dtype=bool)
+    yield alone
+    first, second = np.triu_indices(len(alone), 1)
+    together = (seen.T.astype(np.float32) @ seen.astype(np.float32))[first, second]
+    most = np.clip(_PAIR_WORK // seen.size, _MOST_SEEDS, _MOST_PAIRS)
+    rarest = np.argsort(together, kind="stable")[:most]
+    yield alone[first[rarest]] | alone[second[rarest]]
     patterns, pattern_of_row = gap_patterns(seen[seen.any(axis=1)])
     yield patterns[np.argsort(-np.bincount(pattern_of_row), kind="stable")[:_MOST_SEEDS]]
     for player in np.argsort(seen.sum(axis=0), kind="stable")[:_MOST_SEEDS]:

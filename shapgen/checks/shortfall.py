@@ -46,7 +46,7 @@ class Doubt:
     most_excused: float = math.inf
     """Readings that change slowly could excuse anything, but may only this share of the rates."""
     fewest_draws: int = 0
-    """That limit holds once the other rows are worth so many independent ones."""
+    """That limit holds once the other rows are worth so many independent ones, or are as many."""
 
 
 class Constraints:
@@ -93,8 +93,9 @@ class Constraints:
         game, players = self._game, len(self._names)
         own = game.model.excess_in_order(game.model.rows)
         ceilings = chance.ceilings(own)
+        cut_off = chance.means(np.maximum(own - ceilings, 0))
         own, other = np.minimum(own, ceilings), np.minimum(self._excess, ceilings)
-        rise = self._by_group(chance.means(other) - chance.means(own))
+        rise = self._by_group(chance.means(other) + cut_off)
 
         deviations = self._by_group(chance.deviations(own))
         fitted, others = (
@@ -116,7 +117,7 @@ class Constraints:
             return np.asarray(np.minimum(short, rise) > allowed)
 
         memory = chance.rows_a_draw(deviations)
-        is_long = others >= doubt.fewest_draws * memory
+        is_long = others >= np.minimum(doubt.fewest_draws * memory, fitted)
         is_large = is_long & (short > doubt.most_excused * self.given)
         # The fitted log may have been calm by chance. But a change, too, looks like a long memory.
         of_other = chance.rows_a_draw(self._by_group(chance.deviations(other)))

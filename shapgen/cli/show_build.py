@@ -44,6 +44,8 @@ def show_build(proposal: Proposal, out: Path, written: bool) -> None:
         )
     for name, files in changes.restored.items():
         say(f"{'Restored' if written else 'Edited or deleted'} in {name}: {', '.join(files)}")
+    for name in proposal.kept if written else ():
+        say(f"A file that shapgen did not write was in the way, and is kept as {out / name}.")
 
     say(_flashing(changes))
     if written:

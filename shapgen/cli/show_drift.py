@@ -43,6 +43,7 @@ def show_drift(result: Drift) -> None:
 
 def _verdict(header: dict[str, Any]) -> str:
     found = [words for words in ("too low", "too high") if header[words.replace(" ", "_")]]
+    found += ["within chance"] * header["within_chance"]
     return ", ".join(found) or ("fits" if header["planned"] else "no readings")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from shapgen.checks.back_test import covering_margin
 from shapgen.drift.header import FEWEST_READINGS, Findings, Task, check_header
-from shapgen.errors import InputError, listed
+from shapgen.errors import InputError, listed, quoted
 from shapgen.logs.log import Log
 from shapgen.planning.cluster import Problem
 from shapgen.planning.inputs import read_newer
@@ -19,6 +19,7 @@ from shapgen.workers import Workers
 
 FORMAT = 1
 FALSE_ALARMS = 2e-3  # of each kind
+_WORTH_A_WORD = 0.05  # of the rates
 
 Drift = dict[str, Any]
 """What `drift --json` prints."""
@@ -52,20 +53,20 @@ def drift(topology: Topology, logs: Sequence[Path], workers: Workers) -> Drift:
         "ok": not any(one.short or one.spare for _, one in found),
         "rows": len(log.samples),
         "headers": {problem.name: _entry(problem, one, log) for problem, one in found},
-        "warnings": warnings + [text for one, own in found for text in _doubts(one.name, own)],
+        "warnings": warnings + [text for one, own in found for text in _doubts(one, own, log)],
     }
 
 
 def _entry(problem: Problem, findings: Findings, log: Log) -> dict[str, Any]:
     def since(sample: int | None) -> dict[str, Any]:
-        row = 0 if sample is None else int(np.searchsorted(log.samples, sample))
-        return {"sample": sample or 0, "since": log.describe_row(row)}
+        return {"sample": sample or 0, "since": _describe(log, sample)}
 
     return {
         "planned": findings.planned,
         "needed": findings.needed,
         "margin": problem.device.margin,
         "codec": problem.codec is not None,
+        "within_chance": _is_excused(problem, findings),
         "absent": findings.absent,
         "too_low": [
             {
@@ -86,11 +87,31 @@ def _entry(problem: Problem, findings: Findings, log: Log) -> dict[str, Any]:
     }
 
 
-def _doubts(name: str, findings: Findings) -> Iterator[str]:
+def _describe(log: Log, sample: int | None) -> str:
+    return log.describe_row(0 if sample is None else int(np.searchsorted(log.samples, sample)))
+
+
+def _is_excused(problem: Problem, findings: Findings) -> bool:
+    given = (1 + problem.device.margin + _WORTH_A_WORD) * findings.planned
+    return not findings.short and findings.needed > given
+
+
+def _doubts(problem: Problem, findings: Findings, log: Log) -> Iterator[str]:
+    name = problem.name
+    if _is_excused(problem, findings) and findings.costliest:
+        player, sample = findings.costliest
+        yield (
+            f"{name}: the newer log needs more than was planned, but a few wild readings or chance "
+            f"can explain that. The wildest is of {quoted(player)} at {_describe(log, sample)}. "
+            "Name fault codes in `missing` or `range`, or give a longer log."
+        )
     if findings.absent:
         yield (
             f"{name}: the newer log has under {FEWEST_READINGS} readings of "
             f"{listed(findings.absent)}, which count as dead."
         )
     if findings.not_planned:
-        yield f"{name}: no saving was looked for, as it cannot be planned: {findings.not_planned}"
+        yield (
+            f"{name}: no saving was looked for in {listed(findings.not_planned)}, as the newer log "
+            "has too few rows to plan from."
+        )

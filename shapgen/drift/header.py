@@ -1,5 +1,6 @@
 """Whether one header's rates still fit, which of its players do not, and since when."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -19,7 +20,7 @@ FEWEST_READINGS = 16
 WORTH_SAVING = 0.1
 
 _NOTICEABLE = 0.002  # devices round rates up by about as much
-_MOST_EXCUSED, _FEWEST_DRAWS = 0.6, 30
+_MOST_EXCUSED, _FEWEST_DRAWS = 1.0, 30
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,10 @@ class Findings:
     short: list[Short]
     spare: list[Spare]
     absent: list[str]
-    not_planned: str | None
-    """Why the newer log could not be planned, and so no saving be looked for."""
+    not_planned: list[str]
+    """Those for which the newer log is too thin to plan, and so to look for a saving."""
+    costliest: tuple[str, int] | None
+    """The player and the sample number of the reading that takes the most bits."""
 
 
 def check_header(task: Task) -> Findings:
@@ -82,13 +85,12 @@ def check_header(task: Task) -> Findings:
     doubt = Doubt(problem.device.margin, _NOTICEABLE, alarms, _MOST_EXCUSED, _FEWEST_DRAWS)
 
     spare: list[Spare] = []
-    not_planned = None
+    not_planned: list[str] = []
     if parts and problem.sensors_per_player is None:
-        try:
-            anew = _planned_anew(problem, newer, sorted(one for own in live for one in own))
-            spare = [one for part in parts for one in _spare(*part, anew, problem, doubt)]
-        except InputError as error:
-            not_planned = str(error).removeprefix(f"{problem.place}: ")
+        players = sorted((one for own in live for one in own), key=lambda one: counts[one])
+        anew = _planned_anew(problem, newer, players)
+        spare = [one for part in parts for one in _spare(*part, anew, problem, doubt)]
+        not_planned = [name for game, _ in parts for name in game.names if name not in anew]
     planned = sum(float(game.rates.sum()) for game, _ in parts)
     excess = sum(float(chance.means(game.model.excess_in_order(own)).sum()) for game, own in parts)
     return Findings(
@@ -98,7 +100,14 @@ def check_header(task: Task) -> Findings:
         spare=spare,
         absent=[problem.players[one] for one in np.flatnonzero(counts < FEWEST_READINGS)],
         not_planned=not_planned,
+        costliest=max(_costliest(*part) for part in parts)[1:] if parts else None,
     )
+
+
+def _costliest(game: Game, rows: Rows) -> tuple[float, str, int]:
+    excess = game.by_player(np.nan_to_num(game.model.excess_given_rest(rows)))
+    row, player = divmod(int(excess.argmax()), len(game.names))
+    return float(excess.max()), game.names[player], int(rows.times[row])
 
 
 def _short(game: Game, rows: Rows, doubt: Doubt) -> Iterator[Short]:
@@ -132,7 +141,17 @@ def _fits_without(game: Game, rows: Rows, player: int, doubt: Doubt) -> bool:
     return not any(some.broken(doubt) for some in rest)
 
 
-def _planned_anew(problem: Problem, newer: Readings, live: Sequence[int]) -> dict[str, float]:
+def _planned_anew(problem: Problem, newer: Readings, players: Sequence[int]) -> dict[str, float]:
+    """The first players have the fewest readings, and are left out until the rest will plan."""
+    left_out = 0
+    while left_out < len(players):
+        with contextlib.suppress(InputError):
+            return _rates(problem, newer, sorted(players[left_out:]))
+        left_out += 1 + left_out // 4
+    return {}
+
+
+def _rates(problem: Problem, newer: Readings, live: Sequence[int]) -> dict[str, float]:
     names = tuple(problem.players[one] for one in live)
     framings = tuple(problem.framings[one] for one in live)
     split = split_header(
@@ -151,7 +170,7 @@ def _spare(
     game: Game, rows: Rows, anew: dict[str, float], problem: Problem, doubt: Doubt
 ) -> Iterator[Spare]:
     planned = np.array([float(rate.bits) for rate in solve(game.source, problem.planner).rates])
-    saved = planned - [anew[name] for name in game.names]
+    saved = planned - [anew.get(name, np.inf) for name in game.names]
     if not (worth := saved > WORTH_SAVING * planned).any():
         return
     model, count = game.model, len(game.names)

@@ -7,6 +7,7 @@ from shapgen.estimation.scoring.model import Rows
 from shapgen.game.types import Floats
 
 _CLEAR_STEP = 25  # squared standard errors
+_ENDS = 64
 
 
 def find_onset(game: Game, rows: Rows, player: int) -> int | None:
@@ -21,13 +22,23 @@ def find_onset(game: Game, rows: Rows, player: int) -> int | None:
         seen = ~np.isnan(after)
         if seen.any() and not np.isnan(before).all():
             ranks = _centred_ranks(np.sort(before[~np.isnan(before)]), after[seen])
-            # The log-likelihood of a shift from each row on, against none, for unit variance.
-            gains = ranks[::-1].cumsum()[::-1] ** 2 / np.arange(len(ranks), 0, -1)
+            gains = _gains(ranks)
             if gains.max() > best:
                 start = int(gains.argmax())
                 is_clear = gains[start] - gains[0] > _CLEAR_STEP
                 best, onset = gains[start], int(rows.times[seen][start]) if is_clear else None
     return onset
+
+
+def _gains(ranks: Floats) -> Floats:
+    """The log-likelihood of a shift from each row on, against none. A shift may end, too."""
+
+    def until(end: int) -> Floats:
+        return np.asarray(ranks[:end][::-1].cumsum()[::-1] ** 2 / np.arange(end, 0, -1))
+
+    ends = np.linspace(1, len(ranks), _ENDS).astype(int).tolist()
+    lasting, passing = until(len(ranks)), max(map(until, ends), key=np.max)
+    return passing if passing.max() > lasting.max() + _CLEAR_STEP else lasting
 
 
 def _centred_ranks(before: Floats, after: Floats) -> Floats:

@@ -16,7 +16,9 @@ def memory_of(samples: Floats) -> Floats:
         [np.fft.irfft(np.abs(np.fft.rfft(series, length)) ** 2)[: lags + 1] for series in centred]
     )
     correlations = products[:, 1:] / np.maximum(products[:, :1], 1e-300)
-    correlations /= seen.mean(axis=0)[:, None]
+    # Gaps thin out the products, unless they come in long runs.
+    followed = (seen[1:] & seen[:-1]).sum(axis=0) / np.maximum(seen[:-1].sum(axis=0), 1)
+    correlations /= np.maximum(seen.mean(axis=0), followed)[:, None]
     # Lags after the correlation first fades into its own noise would add only that noise.
     lasting = np.logical_and.accumulate(correlations**2 > 4 / seen.sum(axis=0)[:, None], axis=1)
     memory: Floats = 1 + 2 * (correlations**2 * lasting).sum(axis=1)

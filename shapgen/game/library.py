@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Rational
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,9 @@ def slepian_wolf_violation(
     Up to 16 players every constraint is tested, exactly if all numbers are rational. Larger games
     are settled by submodular minimisation, in floats.
     """
-    bits, finite = _checked(entropy), dict(rates)
+    if not hasattr(rates, "items"):
+        raise InputError(f"the rates are a {type(rates).__name__}. Give a dict, by player.")
+    bits, finite = _checked(entropy), {player: _plain(rate) for player, rate in rates.items()}
     for player, rate in rates.items():
         if rate == math.inf:  # no group gains from more than this
             finite[player] = max(0, bits(frozenset([player])))
@@ -69,7 +71,7 @@ def shapley_value(table: Sequence[Fraction | float] | NDArray[Any]) -> list[Frac
 
     Python integers and fractions give a list of exact fractions; anything else an array of floats.
     """
-    if isinstance(table, str) or not hasattr(table, "__getitem__"):
+    if isinstance(table, str) or not hasattr(table, "__getitem__") or _is_scalar(table):
         raise InputError(f"the table is a {type(table).__name__}. {_TABLE_MEND}")
     player_count(len(table))
     if isinstance(table, Mapping):
@@ -115,9 +117,18 @@ def _checked(entropy: Callable[[frozenset[Player]], Bits]) -> Callable[[frozense
         bits = entropy(group) if group else 0
         if not _is_finite(bits):
             raise InputError(f"the entropy of {set(group)!r} is {bits!r}. Give a number of bits.")
-        return bits.item() if isinstance(bits, np.generic) else bits
+        return cast("Bits", _plain(bits))
 
     return checked
+
+
+def _plain(value: Any) -> Any:
+    """Sums of numpy's own integers overflow."""
+    return value.item() if _is_scalar(value) else value
+
+
+def _is_scalar(value: object) -> bool:
+    return isinstance(value, np.generic | np.ndarray) and value.ndim == 0
 
 
 def _is_finite(value: Any) -> bool:

@@ -70,6 +70,8 @@ def _minimise(
     for one in sorted(players, key=spare.__getitem__):
         if -spare[one] > max(slack, _slack([rates[one]])):
             return [one]
+    if shared - sum(spare.values()) > max(slack, _slack(rates.values())):
+        return players
     if shared <= slack:
         return []
 

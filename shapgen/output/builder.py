@@ -9,7 +9,7 @@ from shapgen.errors import InputError, encodable_names
 from shapgen.output.changes import Changes
 from shapgen.output.folder import Survey, signature_of
 from shapgen.output.proposal import Proposal, propose_plan
-from shapgen.output.writer import apply, exclusive
+from shapgen.output.writer import apply, exclusive, keep
 from shapgen.planning.plan import Plan
 from shapgen.workers import Progress, Workers
 
@@ -46,6 +46,7 @@ def carry_out(out: Path, propose: Callable[[Survey], Proposal], progress: Progre
             with exclusive(out, progress), progress.stage("Writing", None):
                 # Otherwise another build got in first, and the proposal is for a folder that was.
                 if signature_of(out) == survey.signature:
+                    keep(out, proposal.kept)
                     apply(out, proposal.edits, proposal.files)
                     return proposal
         except OSError as error:

@@ -38,8 +38,15 @@ def write_depfile(path: Path, topology: Topology, out: Path, templates: Template
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(os.fsencode(rule))
+        # An input that was saved but not changed would otherwise make every later run build.
+        if (out / PLAN_FILE).stat().st_mtime_ns < max(map(_changed_at, inputs)):
+            (out / PLAN_FILE).touch()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give --depfile a place to write.") from None
+
+
+def _changed_at(path: Path) -> int:
+    return path.stat().st_mtime_ns if path.exists() else 0
 
 
 def _is_only_output(folder: Path, out: Path, topology: Topology) -> bool:
@@ -49,4 +56,7 @@ def _is_only_output(folder: Path, out: Path, topology: Topology) -> bool:
 
 
 def _escaped(path: Path) -> str:
-    return re.sub(r"([ #])", r"\\\1", path.as_posix()).replace("$", "$$")
+    """Make has no escape for some signs, but takes a wildcard. Ninja then builds every time."""
+    rest = re.sub(r"[;=%|\[\]\\\t\n]", "?", path.as_posix().removeprefix(path.drive))
+    drive = path.drive.replace("\\", "/")
+    return drive + re.sub(r"([ #:])", r"\\\1", rest).replace("$", "$$")

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +24,7 @@ from shapgen.planning.document import Document
 PLAN_FILE = "plan.json"
 REPORT_FILE = "report.html"
 STATE_FOLDER = ".shapgen"
+KEPT_FOLDER = f"{STATE_FOLDER}/replaced"
 MEMO_FILE = f"{STATE_FOLDER}/source.json"
 
 Signature = Mapping[str, tuple[int, int]]
@@ -98,16 +99,24 @@ class Survey:
                 raise _in_the_way(folder / path)
 
     def refuse_to_overwrite_summaries(self) -> None:
-        """The same for `plan.json` and the report, in a folder that shapgen has not built in."""
-        built_here = (self.out / STATE_FOLDER).is_dir()
-        for path in (self.out / PLAN_FILE, self.out / REPORT_FILE):
-            if path.is_dir() or not (built_here or self._is_ours_or_absent(path)):
-                raise _in_the_way(path)
+        """The same for `plan.json` and the report. After a build, one vouches for the other."""
+        paths = (self.out / PLAN_FILE, self.out / REPORT_FILE)
+        theirs = [path for path in paths if path.is_dir() or not self._is_ours_or_absent(path)]
+        is_edit = (self.out / STATE_FOLDER).is_dir() and len(theirs) == 1
+        if theirs and (theirs[0].is_dir() or not is_edit):
+            raise _in_the_way(theirs[0])
+
+    def strangers(self, headers: Iterable[str]) -> Iterator[tuple[str, bytes]]:
+        """Files in the place of ours that show no sign of having been so, with their contents."""
+        names = [f"{header}/{name}" for header in headers for name in self.damaged.get(header, ())]
+        for name in (PLAN_FILE, REPORT_FILE, *names):
+            if not self._is_ours_or_absent(self.out / name):
+                yield name, (self.out / name).read_bytes()
 
     def _is_ours_or_absent(self, path: Path) -> bool:
         content = read_if_there(path)
         return (
-            content is None
+            not content
             or looks_generated(path.name, content)
             or report_id(content) == (self.last_plan() or {}).get("report_id")
         )

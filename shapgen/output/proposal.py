@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from shapgen.emit.header import HeaderFiles, emit_header
 from shapgen.emit.templates import Templates
 from shapgen.output.changes import Changes, compare, is_comparable
-from shapgen.output.folder import MEMO_FILE, PLAN_FILE, REPORT_FILE, Survey, report_id
+from shapgen.output.folder import KEPT_FOLDER, MEMO_FILE, PLAN_FILE, REPORT_FILE, Survey, report_id
 from shapgen.output.keys import SourceMemo, header_key
-from shapgen.output.manifest import MANIFEST_FILE, make_manifest, read_if_there
+from shapgen.output.manifest import MANIFEST_FILE, hash_of, make_manifest, read_if_there
 from shapgen.output.writer import FolderEdit
 from shapgen.planning.cluster import Problem
 from shapgen.planning.document import Document, Entry, as_json, document, entries_of
@@ -27,6 +27,8 @@ class Proposal:
     files: Mapping[str, bytes]
     document: Document
     changes: Changes
+    kept: Mapping[str, bytes]
+    """Copies of users' files that stood in the place of generated ones."""
 
 
 def propose_plan(plan: Plan, survey: Survey, templates: Templates, workers: Workers) -> Proposal:
@@ -109,7 +111,11 @@ def _propose(
     )
     restored = {name: tuple(files) for name, files in survey.damaged.items() if name in names}
     changes = compare(_last_entries(survey), entries, restored, stale)
-    return Proposal(edits, {**state, **summaries}, whole, changes)
+    kept = {
+        f"{KEPT_FOLDER}/{hash_of(content)[:8]}/{name}": content
+        for name, content in survey.strangers(names)
+    }
+    return Proposal(edits, {**state, **summaries}, whole, changes, kept)
 
 
 def _emit(task: tuple[ClusterPlan, Templates]) -> HeaderFiles:

@@ -49,6 +49,13 @@ def exclusive(out: Path, progress: Progress) -> Iterator[None]:
             lock.release()
 
 
+def keep(out: Path, copies: Mapping[str, bytes]) -> None:
+    """Write copies of users' files, before `apply` replaces them."""
+    for name, content in copies.items():
+        (out / name).parent.mkdir(parents=True, exist_ok=True)
+        (out / name).write_bytes(content)
+
+
 def apply(out: Path, edits: list[FolderEdit], files: Mapping[str, bytes]) -> None:
     """Edit headers' folders, then replace `files` in order. Needs `exclusive`.
 

@@ -94,3 +94,11 @@ def test_the_intel_log_is_nine_tenths_of_a_bit_short():
     test, (warning,) = back_test(shared("cases/intel-lab.toml"), "northeast")
     assert test["shortfall"] == pytest.approx(0.9, abs=0.02)
     assert re.search(r"by 0\.9\d bit a sensor.*Set `margin` to", warning)
+
+
+def test_a_pair_that_the_earlier_rows_lack_does_not_stop_it(tmp_path):
+    rows = draw(0, 4000).round()
+    rows[:1000, 0] = rows[1000:2000, 1] = np.nan
+    rows[2000:, 2] *= 3
+    _, (warning,) = back_test(log_file(tmp_path, rows))
+    assert '"s2"' in warning

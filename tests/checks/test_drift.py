@@ -83,6 +83,46 @@ def test_counted_twins_that_part_are_both_named(tmp_path):
     assert "s2" not in said
 
 
+def test_a_counted_sensor_that_was_stuck_and_wakes(tmp_path):
+    older = draw(0, 3000)[:, :3] / 30
+    older[:, 1] = 7
+    result = drift(tmp_path, draw(1, 3000)[:, :3] / 30, 'estimator = "counts"', older=older)
+    assert (result.exit_code, '"s1" gets 0.00 bits' in result.stdout) == (1, True)
+
+
+@pytest.mark.parametrize("start", [300, 800])
+def test_a_change_that_ends_is_dated_from_its_start(tmp_path, start):
+    newer = draw(1, 2000)
+    newer[start : start + 300, 1] *= 3
+    (finding,) = json.loads(drift(tmp_path, newer, "", "--json").stdout)["headers"]["main"][
+        "too_low"
+    ]
+    assert finding["sample"] == pytest.approx(start, abs=15)
+
+
+def test_sensors_that_never_overlap_do_not_hide_another_that_is_stuck(tmp_path):
+    older, newer = np.random.default_rng(0).normal(0, 5, (2, 2000, 4))
+    newer[:, 0], newer[1000:, 3], newer[:1000, 2] = 0, np.nan, np.nan
+    result = drift(tmp_path, newer, older=older)
+    assert (result.exit_code, '"s0" changed' in result.stdout) == (1, True)
+    assert "no saving was looked for in" in result.stderr
+
+
+def test_a_few_wild_readings_are_named_and_not_said_to_fit(tmp_path):
+    newer = draw(1, 2000)
+    newer[[100, 900], 1] = 4000, 5000
+    result = drift(tmp_path, newer)
+    assert (result.exit_code, "within chance" in result.stdout) == (0, True)
+    assert 'The wildest is of "s1" at 2026-01-07 06:00:00 (new.csv, line 902)' in result.stderr
+
+
+def test_a_log_that_starves_a_group_fails_against_its_own_plan():
+    assert (
+        cli("drift", shared("faults/counts-gap.toml"), shared("faults/counts-gap.csv")).exit_code
+        == 1
+    )
+
+
 def test_the_sink_is_held_too(tmp_path):
     newer = np.hstack([draw(1, 2000)[:, :2], draw(2, 2000)[:, 2:]])
     more = games.clusters_text({"a": NAMES[:2], "b": NAMES[2:]}) + "[sink]"

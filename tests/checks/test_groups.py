@@ -94,3 +94,20 @@ def test_the_predictive_estimator_and_the_sink_are_held_too(tmp_path):
     plan = planned(log_file(tmp_path, rows, more))
     assert list(findings(plan.sink)) == ['"new"']
     assert not findings(plan.clusters["new"])
+
+
+def test_a_rare_pair_is_found_among_many_sensors_with_gaps(tmp_path):
+    dice = np.random.default_rng(1)
+    rows = dice.normal(0, 4, (3000, 1)) + dice.normal(0, 4, (3000, 30))
+    rows[:, 2:][dice.random((3000, 28)) < 0.15] = np.nan
+    rows[1::10, :2] *= 2
+    phase = np.arange(3000) % 10
+    rows[(phase != 1) & (phase % 2 == 1), 0] = rows[phase % 2 == 0, 1] = np.nan
+    cluster = main_plan(log_file(tmp_path, rows.round(), "[planner]\nerror = 0.1"))
+    assert '"s0", "s1"' in findings(cluster)
+
+
+def test_a_sensor_seen_only_at_the_end_is_not_called_slow(tmp_path):
+    rows = np.random.default_rng(0).normal(0, 5, (3000, 3)).round()
+    rows[:-20, 2] = np.nan
+    assert "so slowly" not in " ".join(main_plan(log_file(tmp_path, rows)).warnings)

@@ -1,5 +1,6 @@
 """`verify` fails once any file of the output, or any public name in one, is wrong."""
 
+import re
 import shutil
 from typing import NamedTuple
 
@@ -95,6 +96,8 @@ def test_garbage_a_cut_an_older_build_or_an_absence_is_caught(project, builds, f
         ("micropython/shapgen_rates.py", "TABLE_ID = ", "TABLE_ID = 1 + ", "TABLE_ID is not"),
         ("micropython/shapgen_table.py", r"\[at & 63\]", "[at & 15]", "id_from_open_file"),
         ("micropython/shapgen_table.py", "if not _has_right_crc", "if 0 and id", "opening('CRC')"),
+        ("c/CMakeLists.txt", "add_library", "add_libary", "it is malformed"),
+        ("micropython/shapgen_rates.py", '"open_file",', '"nope",', "__all__"),
         ("manifest.py", "_image", "_imago", "which is not there"),
         ("package.json", r'\["shapgen_table', '["table', "does not list"),
     ],
@@ -129,6 +132,31 @@ def test_an_edit_passes_only_where_it_was_run_and_line_ends_are_no_edit(builds, 
     assert result.exit_code == 0
     assert "Edited in north since the build: c/shapgen_rates.h." in result.stdout
     assert "and no target ran it" in cli(*command, "micropython").stdout
+    damage(header, 'extern "C" {', "garbage")
+    assert "its part for C++ has changed" in cli(*command, "host").stdout
+
+
+@pytest.mark.parametrize(
+    ("file", "pattern", "new"),
+    [
+        ("micropython/shapgen_rates.py", "assign_degraded", "assign_gone"),
+        ("micropython/shapgen_rates.py", r"table\.assign\(", "TABLE.assign("),
+        ("micropython/shapgen_rates.py", r"live\[byte\] & degraded", "degraded"),
+        ("c/shapgen_rates.c", r"table, table->sensor_count", "NULL, SHAPGEN_SENSOR_COUNT"),
+    ],
+)
+def test_a_wrong_assign_degraded_is_caught(tmp_path, file, pattern, new):
+    clusters = games.clusters_text({name: name for name in "xyz"}) + "[sink]"
+    plan = games.planned(
+        games.components_file(tmp_path, {"a": 3}, dict.fromkeys("xyz", "a"), clusters)
+    )
+    shapgen.build(plan, out := tmp_path / "out")
+    paths = [out / "sink" / file]
+    if "gone" in new:
+        paths.append(out / "sink/c/shapgen_rates.h")
+    for path in paths:
+        path.write_text(re.sub(pattern, new, path.read_text()))
+    assert "sink" in failures(Project(plan, out), f"sink/{file}")
 
 
 def test_the_codecs_other_files_are_checked_too(tmp_path):

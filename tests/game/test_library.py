@@ -77,7 +77,7 @@ def test_a_giant_hides_no_small_player(count, giant):
 
 
 def test_what_floats_cannot_decide_is_never_called_achievable():
-    rates = dict.fromkeys(range(18), 10**40) | {0: 10**40 - 8}
+    rates = dict.fromkeys(range(18), 10**40) | {0: 10**40 - 8, 9: 10**40 + 8}
     with pytest.raises(InputError, match="check each subgame alone"):
         slepian_wolf_violation(ring(18, 10**40), rates)
 
@@ -112,9 +112,19 @@ def test_a_table_may_be_a_mapping_by_mask():
         [0, 1j],
         [0, [1, 2]],
         np.ones((4, 4)),
+        np.array(3.0),
         np.ma.masked_equal([0.0, 9.0], 9),
     ],
 )
 def test_any_other_table_is_refused(table):
     with pytest.raises(InputError, match="table"):
         shapley_value(table)
+
+
+def test_rates_are_by_player_and_add_up_exactly():
+    with pytest.raises(InputError, match="Give a dict"):
+        slepian_wolf_violation(len, [1, 1])
+    rates = dict.fromkeys("ab", np.uint8(199))
+    assert slepian_wolf_violation(lambda group: 200 * len(group), rates).rate == 398
+    rates = dict.fromkeys(range(18), Fraction(1, 18) - Fraction(1, 10**14))
+    assert slepian_wolf_violation(lambda group: min(len(group), 1), rates).needed == 1

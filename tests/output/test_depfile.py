@@ -60,3 +60,22 @@ def test_so_does_a_new_template_or_a_deleted_log(project, tmp_path):
     project("logs/*/raw/log.csv")
     shutil.rmtree(tmp_path / "logs/feb")
     assert is_stale()
+
+
+@pytest.mark.parametrize("name", ["12:00", "a;b", "month=01", "5%", "a|b", "[1] #2 $3"])
+def test_make_follows_a_folder_of_any_name(project, tmp_path, name):
+    log(odd := tmp_path / "logs" / name / "raw/log.csv")
+    project("logs/*/raw/log.csv")
+    odd.touch()
+    assert is_stale()
+    project("logs/*/raw/log.csv")
+    shutil.rmtree(tmp_path / "logs" / name)
+    assert is_stale()
+
+
+def test_one_build_settles_a_log_that_was_only_touched(project, tmp_path):
+    project("logs/*/raw/log.csv")
+    (tmp_path / "logs/jan/raw/log.csv").touch()
+    assert is_stale()
+    cli("build", "t.toml", "--depfile", "build/rule.d", "--templates", "mine")
+    assert not is_stale()

@@ -147,8 +147,20 @@ def test_edited_and_deleted_files_are_restored(site, name, content):
     clean = tree(site.out)
     (site.out / name).unlink() if content is None else (site.out / name).write_bytes(content)
     assert site.build("--check").exit_code == (".shapgen" not in name)
-    assert "no board needs flashing" in site.build().stdout.lower()
+    said = site.build().stdout
+    assert "no board needs flashing" in said.lower()
+    if content and ".shapgen" not in name:
+        (kept,) = site.out.glob(f".shapgen/replaced/*/{name}")
+        assert (kept.read_bytes(), f"kept as {kept}." in said) == (content, True)
+        shutil.rmtree(site.out / ".shapgen/replaced")
     assert tree(site.out) == clean
+
+
+def test_an_earlier_build_does_not_make_another_programs_summaries_ours(site):
+    write(site.out / "plan.json", '{"clusters": ["north"]}')
+    write(site.out / "report.html", "mine")
+    before = tree(site.out)
+    assert (site.build().exit_code, tree(site.out)) == (2, before)
 
 
 def test_files_that_shapgen_did_not_write_are_never_removed(site):

@@ -1,5 +1,6 @@
 """Adding the files that are not run to what was found of a header."""
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -11,6 +12,8 @@ from shapgen.emulate.files.lists import c_list_faults, module_list_faults
 from shapgen.emulate.verification import Failure, HeaderVerification
 from shapgen.output.manifest import hash_of, read_if_there, read_manifest
 from shapgen.planning.plan import ClusterPlan
+
+_MORE_CPP = re.compile(rb'#ifdef __cplusplus(?!\s+(extern "C" \{|\})\s+#endif)')
 
 
 def check_files(
@@ -26,6 +29,9 @@ def check_files(
             faults.update(c_list_faults(cluster, folder, code))
 
     edited = list(_edited(folder))
+    for name in edited:
+        if name.endswith(".h") and _MORE_CPP.search(read_if_there(folder / name) or b""):
+            faults.setdefault(name, "its part for C++ has changed, and no target ran it")
     named = {failure.target for failure in verified.failures}
     for name in edited:
         if name not in named and not _was_run(PurePosixPath(name), ran):

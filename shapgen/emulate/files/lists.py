@@ -15,6 +15,7 @@ Reader = Callable[[bytes, Set[str]], Set[str] | None]
 """Gives the paths that a list names, or `None` if it is malformed. A wildcard names all."""
 
 _CMAKE_COMMAND = re.compile(r"\s*(\w+)\s*\(((?:[^()]|\([^()]*\))*)\)\s*")
+_CMAKE_SOURCES = {"add_library", "target_sources", "idf_component_register"}
 
 
 def c_list_faults(
@@ -52,6 +53,8 @@ def _read_cmake(content: bytes, everything: Set[str]) -> Set[str] | None:
     text = re.sub(r"#.*", "", content.decode("utf-8-sig", "replace"))
     commands = _CMAKE_COMMAND.findall(text)
     if not commands or _CMAKE_COMMAND.sub("", text).strip():
+        return None
+    if not _CMAKE_SOURCES & {command.lower() for command, _ in commands}:
         return None
     words = [word.strip('"') for _, arguments in commands for word in arguments.split()]
     if "GLOB" in words or "SRC_DIRS" in words:

@@ -7,7 +7,7 @@ import numpy as np
 
 from shapgen.emit.rate_table import IMAGE_FILE
 from shapgen.emulate.rates.compare import Judge, Mismatch, differences
-from shapgen.emulate.rates.degraded import Degradations, choose_degradations
+from shapgen.emulate.rates.degraded import Degradations, choose_degradations, has_degraded_call
 from shapgen.emulate.rates.harness import (
     BLOCK,
     CallError,
@@ -37,7 +37,8 @@ def verify_rates(
     """Call the `assign` that is in a header's folder, and judge what it gives."""
     _, layouts = choose_layouts(cluster)
     trials = choose_trials(cluster, layouts)
-    degradations = choose_degradations(cluster, folder)
+    has_call = has_degraded_call(cluster, folder)
+    degradations = choose_degradations(cluster, has_call)
     if len(behind_degraded := degradations.live_sets()):
         description = f"{trials.description}; {len(degradations.alive)} calls of assign_degraded"
         trials = Trials(np.vstack([trials.alive, behind_degraded]), description)
@@ -51,7 +52,7 @@ def verify_rates(
         image_size=size,
         live_sets=trials.packed(),
         degradations=np.hstack([packed(degradations.alive), packed(degradations.degraded)]),
-        claims=list(claims_of(cluster, info)),
+        claims=list(claims_of(cluster, info, has_call)),
         patience=patience + size / 1e5,  # a large image takes long to load and check
     )
     outcomes = [checker.outcome(target, calls) for target in targets]

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from shapgen.emulate.rates.live_sets import LiveSets
 from shapgen.errors import listed, quoted
-from shapgen.output.manifest import read_if_there
+from shapgen.output.folder import PLAN_FILE
+from shapgen.output.manifest import read_if_there, read_manifest
 from shapgen.planning.plan import ClusterPlan
 from shapgen.topology.topology import SINK
 
@@ -48,16 +49,27 @@ class Degradations:
                 )
 
 
-def choose_degradations(cluster: ClusterPlan, folder: Path) -> Degradations:
-    """None but for a sink, and none for one from a release that had no such call."""
-    prefix, count = cluster.device.prefix, len(cluster.sensors)
-    sources = (f"c/{prefix}_rates.h", f"micropython/{prefix}_rates.py")
-    has_call = cluster.name == SINK and any(
-        b"assign_degraded" in (read_if_there(folder / source) or b"") for source in sources
-    )
+def has_degraded_call(cluster: ClusterPlan, folder: Path) -> bool:
+    """Whether it must. Only a sink does, and none from a release or a template without the call."""
+    if cluster.name != SINK:
+        return False
+    prefix = cluster.device.prefix
+    sources = {f"c/{prefix}_rates.h", f"micropython/{prefix}_rates.py"}
+    if any(b"assign_degraded" in (read_if_there(folder / one) or b"") for one in sources):
+        return True
+    # `report_id` is as old as the call.
+    is_recent = b'"report_id"' in (read_if_there(folder.parent / PLAN_FILE) or b"")
+    manifest = read_manifest(folder)
+    return bool(is_recent and manifest and sources & set(manifest.damaged_files(folder)))
+
+
+def choose_degradations(cluster: ClusterPlan, has_call: bool) -> Degradations:
+    """Some have every cluster alive, and one has a dead cluster marked as degraded."""
+    count = len(cluster.sensors)
     counts = np.array(_DEGRADED_COUNTS if has_call else (), dtype=int)
     random = np.random.default_rng(cluster.seed)
     degraded = random.permuted(np.arange(count) < counts[:, None], axis=1)
     alive = random.random(degraded.shape) < 0.7
     alive[1::2] = True
+    alive[2:3] = ~degraded[2:3]
     return Degradations(alive, degraded)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.emulate.claims import Claim, claim_files
-from shapgen.emulate.rates.names import other_images
+from shapgen.emulate.rates.names import MOST_ON_A_STACK, other_images
 from shapgen.emulate.target import (
     HARNESSES,
     Job,
@@ -37,7 +37,6 @@ _MOST_STEPS_BESIDES = 1_000_000
 
 _LARGEST_AVR_OBJECT = 32_767
 _MOST_AVR_SENSORS = 3_500  # their rates fill the chip's 16 KiB of RAM
-_MOST_ON_A_STACK = 1_500  # `assign_degraded` keeps as many rates again there
 
 
 def name_to_find(sensors: Sequence[str]) -> str:
@@ -111,7 +110,7 @@ def run_calls(target: Target, calls: Calls) -> Run:
             f"an AVR holds a table of at most {_LARGEST_AVR_OBJECT:,} bytes and "
             f"{_MOST_AVR_SENSORS:,} sensors; lower flash_budget if the header is one"
         )
-    if target.name not in ("host", "micropython") and len(calls.sensors) > _MOST_ON_A_STACK:
+    if target.name not in ("host", "micropython") and len(calls.sensors) > MOST_ON_A_STACK:
         calls = replace(calls, degradations=calls.degradations[:0])
     requests = [b"A" + live_set.tobytes() for live_set in calls.live_sets]
     requests += [b"D" + sets.tobytes() for sets in calls.degradations]

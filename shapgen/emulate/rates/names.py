@@ -16,6 +16,8 @@ _CODES = {f"ERROR_{error.name}": error.code for error in ERRORS}
 _SCALE = Scale(fraction_bits=5, guard_bits=1, margin=Fraction(), index_width=1)
 _SHARED_TICKS = 600
 
+MOST_ON_A_STACK = 1_500  # `assign_degraded` keeps as many rates again there
+
 
 @functools.cache
 def other_images() -> dict[str, bytes]:
@@ -36,13 +38,19 @@ def other_images() -> dict[str, bytes]:
     }
 
 
-def claims_of(cluster: ClusterPlan, info: ImageInfo | None) -> Iterator[Claim]:
+def claims_of(cluster: ClusterPlan, info: ImageInfo | None, has_degraded: bool) -> Iterator[Claim]:
     """`info` is that of `table.bin`, if it is this cluster's. The helpers are in the harnesses."""
     prefix, count = cluster.device.prefix, len(cluster.sensors)
     macro, rates = prefix.upper(), f"{prefix}_rates"
     general = {"TABLE_FORMAT": FORMAT, "EXACT": 0, "INEXACT": 1, **_CODES}
     yield from constants(prefix, {"OK": 0, **general}, {"table": general})
     yield from _run_time_claims()
+    for module in (rates, f"{prefix}_table"):
+        absent = f"[n for n in getattr({module}, '__all__', ()) if not hasattr({module}, n)]"
+        yield Claim(None, f"' '.join({absent})", "")
+    if has_degraded and count <= MOST_ON_A_STACK:
+        call = "first_degraded_rate()"
+        yield Claim(call, f"harness.{call}", _SHARED_TICKS >> _SCALE.guard_bits)
     if info is None:
         return
     yield Claim(None, f"{rates}.CLUSTER", cluster.name)
