@@ -44,6 +44,16 @@ def check_seal(image: bytes, magic: bytes, known: int, header_size: int, kind: s
     return image_id
 
 
+def stated_id(image: bytes) -> int:
+    """What the start of an image says, unchecked."""
+    return int.from_bytes(image[_ID], "little")
+
+
+def stated_length(image: bytes) -> int:
+    """The same of its length."""
+    return int.from_bytes(image[_LENGTH], "little")
+
+
 def _id_of(body: bytes) -> int:
     """30 bits, as larger integers would need MicroPython's heap."""
     unnamed = body[: _ID.start] + bytes(4) + body[_ID.stop :]

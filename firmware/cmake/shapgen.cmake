@@ -1,10 +1,11 @@
 # Generates a header's rate table as part of a CMake build, again whenever its inputs change.
 #
 #     shapgen_add_library(<target> TOPOLOGY <file> [CLUSTER <name>] [PREFIX <prefix>]
-#                         [TEMPLATES <folder>] [CODEC])
+#                         [TEMPLATES <folder>] [CODEC | SENSOR])
 #
 # CLUSTER is "main" and PREFIX "shapgen" unless given; both must agree with the topology.
-# CODEC adds the header's codec to the library; the topology must then have a [codec].
+# CODEC adds the header's codec to the library. SENSOR gives a sensor's code in the place of the
+# header's. For either, the topology must have a [codec].
 # Set SHAPGEN_EXECUTABLE if shapgen is not on the path.
 include_guard(GLOBAL)
 if(CMAKE_VERSION VERSION_LESS 3.21)
@@ -15,10 +16,10 @@ cmake_policy(VERSION 3.21...3.31)
 find_program(SHAPGEN_EXECUTABLE shapgen REQUIRED)
 
 function(shapgen_add_library target)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "CODEC" "TOPOLOGY;CLUSTER;PREFIX;TEMPLATES" "")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "CODEC;SENSOR" "TOPOLOGY;CLUSTER;PREFIX;TEMPLATES" "")
   if(NOT DEFINED arg_TOPOLOGY OR DEFINED arg_UNPARSED_ARGUMENTS)
     message(FATAL_ERROR
-      "shapgen_add_library takes TOPOLOGY, and perhaps CLUSTER, PREFIX, TEMPLATES, CODEC.")
+      "shapgen_add_library takes TOPOLOGY, and perhaps CLUSTER, PREFIX, TEMPLATES, CODEC or SENSOR.")
   endif()
   if(NOT DEFINED arg_CLUSTER)
     set(arg_CLUSTER main)
@@ -34,13 +35,16 @@ function(shapgen_add_library target)
   endif()
 
   set(out "${CMAKE_CURRENT_BINARY_DIR}/${target}_shapgen")
-  set(stem "${out}/${arg_CLUSTER}/c/${arg_PREFIX}")
+  set(folder "${out}/${arg_CLUSTER}/c")
   set(sources rates.c rates.h table.c table.h)
-  if(arg_CODEC)
+  if(arg_SENSOR)
+    set(folder "${out}/${arg_CLUSTER}/sensor/c")
+    set(sources encoder.c sensor.c common.h encoder.h models.h protocol.h sensor.h)
+  elseif(arg_CODEC)
     list(APPEND sources
       cluster.c codec.c cluster.h codec.h common.h decoder.h header.h packer.h private.h protocol.h)
   endif()
-  list(TRANSFORM sources PREPEND "${stem}_")
+  list(TRANSFORM sources PREPEND "${folder}/${arg_PREFIX}_")
   # shapgen leaves unchanged files alone, so only what changed is compiled. plan.json is the stamp.
   add_custom_command(
     OUTPUT "${out}/plan.json"
@@ -55,6 +59,6 @@ function(shapgen_add_library target)
 
   add_library(${target} STATIC ${sources})
   add_dependencies(${target} ${target}_plan)
-  target_include_directories(${target} PUBLIC "${out}/${arg_CLUSTER}/c")
+  target_include_directories(${target} PUBLIC "${folder}")
   target_compile_features(${target} PRIVATE c_std_99)
 endfunction()

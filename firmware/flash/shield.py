@@ -2,10 +2,13 @@
 # the power failed during an update. The table here is whole; flash again to tidy up.
 import sys
 
+__path__: str  # type: ignore[no-redef, unused-ignore]
+
 
 def _load() -> None:
     # The folder stays first on the path, for the modules that are loaded only when they are used.
-    sys.path.insert(0, __file__.rsplit("/", 1)[0])
+    # Those that it lacks have not changed.
+    sys.path.insert(0, __path__)  # noqa: F821
     module = __import__(__name__ + "." + __name__, None, None, ("assign",))
     for name in dir(module):
         if not name.startswith("_") or name == "__getattr__":

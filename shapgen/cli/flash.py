@@ -18,6 +18,11 @@ _cluster_option = click.option(
     "--cluster", metavar="NAME", help="One cluster, or sink.  [default: all that have a port]"
 )
 _port_option = click.option("--port", metavar="PORT", help="That board's port, or its probe's id.")
+_programmer_option = click.option(
+    "--programmer",
+    type=click.Choice(["mpremote", "pyocd", "esptool"]),
+    help="The tool that reaches the board.  [default: the topology's, or mpremote]",
+)
 
 
 @click.command()
@@ -25,12 +30,8 @@ _port_option = click.option("--port", metavar="PORT", help="That board's port, o
 @options.out_option
 @_cluster_option
 @_port_option
-@click.option(
-    "--programmer",
-    type=click.Choice(["mpremote", "pyocd", "esptool"]),
-    help="The tool to flash with.  [default: the topology's, or mpremote]",
-)
-@click.option("--force", is_flag=True, help="Replace the table of another cluster.")
+@_programmer_option
+@click.option("--force", is_flag=True, help="Replace what is, or may be, somebody else's.")
 @click.option("--dry-run", is_flag=True, help="Say what would be done, and write nothing.")
 @options.templates_option
 def flash(
@@ -57,14 +58,20 @@ def flash(
 @options.out_option
 @_cluster_option
 @_port_option
+@_programmer_option
 @options.templates_option
 def status(
-    path: Path, out: Path, cluster: str | None, port: str | None, templates: Path | None
+    path: Path,
+    out: Path,
+    cluster: str | None,
+    port: str | None,
+    programmer: str | None,
+    templates: Path | None,
 ) -> None:
     """List each board's table against the plan's."""
     from shapgen.flash.fleet import survey_boards
 
-    _visit(path, out, (cluster, port), templates, survey_boards)
+    _visit(path, out, (cluster, port, programmer), templates, survey_boards)
 
 
 def _visit(

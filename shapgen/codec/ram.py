@@ -61,6 +61,11 @@ def choose_sizes(sensors: int, settings: CodecSettings) -> Sizes:
     )
 
 
+def ram_of(sensors: int, sizes: Sizes) -> int:
+    """The most bytes of a header's state and stack."""
+    return _ram(sensors, sizes.group_size, sizes.framing.search_depth, sizes.framing.message_size)
+
+
 def ample_ram(sensors: int) -> int:
     """Whole KiB in which a header gives up nothing, for blocks of usual sizes."""
     return -(-_ram(sensors, min(sensors, MOST_IN_GROUP), _MOST_DEPTH, 256) // 1024) * 1024

@@ -20,7 +20,7 @@ FEWEST_READINGS = 16
 WORTH_SAVING = 0.1
 
 _NOTICEABLE = 0.002  # devices round rates up by about as much
-_MOST_EXCUSED, _FEWEST_DRAWS = 1.0, 30
+_MOST_EXCUSED, _FEWEST_DRAWS = 0.8, 30
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,15 @@ from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from shapgen.codec.image import CODEC_FILE
+from shapgen.emit.arduino import library_files
 from shapgen.emit.context import header_variables, list_variables
 from shapgen.emit.flash_formats import flash_files
 from shapgen.emit.mpy import compile_modules
 from shapgen.emit.part import Part
 from shapgen.emit.parts import parts_of
 from shapgen.emit.paths import C_LISTS, MODULE_LISTS, DeviceCode, code_by_device
+from shapgen.emit.rate_table import IMAGE_FILE
 from shapgen.emit.templates import Templates
 from shapgen.errors import located
 from shapgen.planning.document import Entry, entry
@@ -37,10 +40,13 @@ def emit_header(cluster: ClusterPlan, templates: Templates) -> HeaderFiles:
 
     # The order of the files is part of their id, which tells whether a board must be flashed.
     images = {name: image for content in contents for name, image in content.images.items()}
-    files = dict(images)
+    files, prefix = dict(images), cluster.device.prefix
     for code in code_by_device(parts).values():
         variables = shared | list_variables(cluster, code, _titles(parts, code.device))
         files |= _device_files(cluster, code, sources, templates, variables)
+        c_files = {f"{prefix}_{one}": sources[code.path(f"c/{one}")] for one in code.c_files}
+        both = images[IMAGE_FILE], images.get(CODEC_FILE, b"")
+        files |= library_files(cluster, code, c_files, both, templates)
     if (address := cluster.device.table_address) is not None:
         with located(cluster.place):
             files |= flash_files(list(images.values()), address, cluster.device.uf2_family)

@@ -10,6 +10,9 @@ HEADER = ""
 
 (CMAKE_LIST,) = C_LISTS = ("c/CMakeLists.txt",)
 FREEZE_LIST, MIP_LIST = MODULE_LISTS = ("manifest.py", "package.json")
+ARDUINO, ARDUINO_LIST = "arduino", "library.properties"
+
+_SKETCHES = {"rates.h": "Rates", "header.h": "Header", "models.h": "OneWay", "sensor.h": "TwoWay"}
 
 
 @dataclass(frozen=True)
@@ -20,18 +23,29 @@ class DeviceCode:
     c_files: tuple[str, ...]
     modules: tuple[str, ...]
 
+    @property
+    def sketches(self) -> list[str]:
+        """The Arduino examples that its C can run."""
+        return [sketch for needed, sketch in _SKETCHES.items() if needed in self.c_files]
+
     def path(self, inside: str) -> str:
         """From the header's folder, and equally from that of the templates."""
         return f"{self.device}/{inside}" if self.device else inside
 
     def paths(self, prefix: str) -> list[str]:
-        """Every file that it may have."""
+        """Every file that it may have. A `*` stands for the name of its Arduino library."""
+        library = (
+            *(ARDUINO_LIST, f"src/*_{self.device or 'header'}.h"),
+            *(f"src/{prefix}_{name}" for name in self.c_files),
+            *(f"examples/{one}/{one}.ino" for one in self.sketches),
+        )
         inside = (
             *(f"c/{prefix}_{name}" for name in self.c_files),
             *(f"micropython/{prefix}_{name}.py" for name in self.modules),
             *(f"mpy/{prefix}_{name}.mpy" for name in self.modules),
             *C_LISTS,
             *MODULE_LISTS,
+            *(f"{ARDUINO}/*/{name}" for name in library),
         )
         return [self.path(one) for one in inside]
 

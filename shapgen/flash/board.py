@@ -1,9 +1,10 @@
-"""A board to visit, and what came of the visit."""
+"""A board to visit, what it holds, and what came of the visit."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from shapgen.errors import quoted
 from shapgen.planning.plan import ClusterPlan
 
 
@@ -30,8 +31,53 @@ class Board:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """What a board has, against the plan."""
+
+    description: str
+    is_current: bool = False
+    needs_force: bool = False
+    """It is, or may be, somebody else's."""
+
+
+class Held(NamedTuple):
+    """A table on a board. Both are `None` if it cannot be told whose it is."""
+
+    cluster: str | None
+    ids: Ids | None
+
+    def foreign_to(self, cluster: str) -> Finding | None:
+        """Not knowing is as good a reason to stop as knowing that it is another's."""
+        if self.cluster is None:
+            return Finding("a table, and shapgen cannot tell whose", needs_force=True)
+        if self.cluster != cluster:
+            return Finding(f"table {self.ids} of cluster {quoted(self.cluster)}", needs_force=True)
+        return None
+
+
+@dataclass(frozen=True)
 class Visit:
     """What was done or found, and whether that is as wanted."""
 
     ok: bool
     message: str
+
+
+def refusal(finding: Finding, force: bool) -> Visit | None:
+    """`None` if `flash` may go on."""
+    if finding.needs_force and not force:
+        return Visit(False, f"it has {finding.description}. Check the port, or give --force.")
+    return None
+
+
+def dry_visit(board: Board, finding: Finding) -> Visit:
+    """What `flash --dry-run` says."""
+    plan = "skip it" if finding.is_current else f"flash table {board.ids}"
+    return Visit(True, f"would {plan}: it has {finding.description}.")
+
+
+def status_visit(board: Board, finding: Finding) -> Visit:
+    """What `status` says."""
+    if finding.is_current:
+        return Visit(True, f"up to date: it has {finding.description}.")
+    return Visit(False, f"it has {finding.description}; the plan's is {board.ids}.")

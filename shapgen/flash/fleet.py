@@ -1,15 +1,16 @@
 """Choosing the boards to visit, and visiting each whatever became of the others."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from shapgen.emit.templates import Templates
 from shapgen.errors import InputError, listed, located, quoted, suggestion
-from shapgen.flash.bare_metal import flash_bare_metal
+from shapgen.flash.bare_metal.visit import bare_metal_status, flash_bare_metal
 from shapgen.flash.board import Board, Ids, Visit
-from shapgen.flash.micropython import flash_micropython, micropython_status
+from shapgen.flash.micropython.remote import check_installed
+from shapgen.flash.micropython.visit import flash_micropython, micropython_status
 from shapgen.flash.tools import BoardError, find_tool
 from shapgen.output.builder import look_ahead
 from shapgen.output.proposal import propose_topology
@@ -69,10 +70,9 @@ def flash_boards(
     def flash(board: Board) -> Visit:
         if board.programmer == "mpremote":
             return flash_micropython(board, force, dry_run)
-        return flash_bare_metal(board, dry_run)
+        return flash_bare_metal(board, force, dry_run)
 
-    for programmer in {board.programmer for board in boards if not dry_run}:
-        find_tool(programmer)  # before any board is touched
+    _check_tools(board for board in boards if board.programmer == "mpremote" or not dry_run)
     return _visit_all(boards, flash, progress)
 
 
@@ -82,9 +82,16 @@ def survey_boards(boards: Sequence[Board], progress: Progress) -> Iterator[tuple
     def status(board: Board) -> Visit:
         if board.programmer == "mpremote":
             return micropython_status(board)
-        return Visit(False, f"unknown: shapgen cannot read it; the plan's is {board.ids}.")
+        return bare_metal_status(board)
 
+    _check_tools(boards)
     return _visit_all(boards, status, progress)
+
+
+def _check_tools(boards: Iterable[Board]) -> None:
+    """Before any board is touched."""
+    for programmer in {board.programmer for board in boards}:
+        check_installed() if programmer == "mpremote" else find_tool(programmer)
 
 
 def _ids(entry: Entry) -> Ids:

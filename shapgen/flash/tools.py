@@ -10,7 +10,6 @@ from pathlib import Path
 from shapgen.errors import InputError
 
 _HOW_TO_GET = {
-    "mpremote": "Install shapgen's `flash` extra.",
     "pyocd": "Run `pip install pyocd`.",
     "esptool": "Run `pip install esptool` (version 5 or later).",
 }
@@ -29,14 +28,11 @@ def find_tool(name: str) -> list[str]:
     raise InputError(f"{name} is not installed. {_HOW_TO_GET[name]}")
 
 
-def run_tool(
-    command: Sequence[str], seconds: float, folder: Path | None = None
-) -> tuple[bool, str]:
+def run_tool(command: Sequence[str], seconds: float) -> tuple[bool, str]:
     """Whether a tool succeeded, and all that it printed."""
     try:
         result = subprocess.run(
             command,
-            cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

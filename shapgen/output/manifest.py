@@ -119,7 +119,7 @@ def _named_like_ours(folder: Path) -> Iterator[str]:
     patterns = [name for part in parts.PARTS for name in part.data_files]
     patterns += [path for code in code_by_device(parts.PARTS).values() for path in code.paths("*")]
     for pattern in patterns:
-        exact = re.escape(pattern).replace(r"\*", r"\w+")
+        exact = re.escape(pattern).replace(r"\*", r"[\w-]+")
         names = (path.relative_to(folder).as_posix() for path in folder.glob(pattern))
         yield from (name for name in names if re.fullmatch(exact, name))
 

@@ -68,7 +68,9 @@ def propose_topology(
     stale = [posed[one.name] for one in doubtful if one.name in survey.damaged or not has_key(one)]
     plans = solve_all(stale, workers)
     state = {MEMO_FILE: memo.updated(topology, digests, warnings).encode()}
-    return _propose(topology, plans, warnings, state, survey, templates, workers)
+    return _propose(
+        topology, plans, (*topology.warnings, *warnings), state, survey, templates, workers
+    )
 
 
 def _propose(

@@ -69,7 +69,7 @@ class Plan:
     clusters: Mapping[str, ClusterPlan]
     sink: ClusterPlan | None
     warnings: tuple[str, ...]
-    """About the source's files. Each cluster has its own as well."""
+    """About the topology and the source's files. Each cluster has its own as well."""
 
     @property
     def headers(self) -> tuple[ClusterPlan, ...]:

@@ -29,7 +29,7 @@ def plan_with(topology: Topology, workers: Workers) -> Plan:
     problems, inputs = pose(topology, topology.headers, workers)
     plans = {cluster.name: cluster for cluster in solve_all(problems, workers)}
     sink = plans.pop(SINK, None)
-    return Plan(topology, plans, sink, inputs.warnings)
+    return Plan(topology, plans, sink, (*topology.warnings, *inputs.warnings))
 
 
 def pose(

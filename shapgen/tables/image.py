@@ -47,6 +47,12 @@ def encode_image(cluster: str, sensors: Sequence[str], scale: Scale, records: by
     return seal(header + names + records)[0]
 
 
+def stated_cluster(image: bytes) -> str | None:
+    """Whose table the start of an image says that it is, if that can be read."""
+    name, end, _ = image[HEADER_SIZE:].partition(END_OF_NAME)
+    return name.decode(errors="replace") if image.startswith(MAGIC) and name and end else None
+
+
 def read_info(image: bytes) -> ImageInfo:
     """Check an image's magic, format, length, CRC and id, and read its header and names."""
     table_id = check_seal(image, MAGIC, FORMAT, HEADER_SIZE, "table")

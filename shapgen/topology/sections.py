@@ -3,11 +3,12 @@
 import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from shapgen.codec.settings import CodecSettings
 from shapgen.limits import MOST_FLASH_BUDGET, MOST_MARGIN, MOST_SENSORS_PER_CLUSTER
 from shapgen.schema import Flag, Integer, Name, Number, Section
+from shapgen.topology import chips
 from shapgen.topology.models import ExactBits
 
 
@@ -43,7 +44,7 @@ class DeviceSettings(Section):
     prefix: Annotated[str, AfterValidator(_prefix)] = "shapgen"
     mpy: Flag = False
     table_address: Annotated[Address, AfterValidator(_page_aligned)] | None = None
-    uf2_family: Address | None = None
+    uf2_family: Annotated[Address, BeforeValidator(chips.uf2_family)] | None = None
 
 
 class BoardSettings(Section):

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shapgen.codec.settings import CodecSettings
+from shapgen.errors import listed
+from shapgen.topology.chips import address_doubts
 from shapgen.topology.models import SourceModel
 from shapgen.topology.sections import BoardSettings, DeviceSettings, PlannerSettings
 
@@ -46,3 +48,19 @@ class Topology:
     def headers(self) -> tuple[Header, ...]:
         """The clusters' headers, then the sink if there is one."""
         return (*self.clusters, self.sink) if self.sink else self.clusters
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About the boards' addresses. Headers with the same doubt share one."""
+        doubts: dict[str, list[str]] = {}
+        for header in self.headers:
+            device, board = header.device, header.board
+            if (address := device.table_address) is not None:
+                for doubt in address_doubts(
+                    address, device.uf2_family, board.programmer, board.chip
+                ):
+                    doubts.setdefault(doubt, []).append(header.name)
+        return tuple(
+            doubt if len(names) == len(self.headers) else f"{listed(names)}: {doubt}"
+            for doubt, names in doubts.items()
+        )

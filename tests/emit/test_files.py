@@ -31,6 +31,10 @@ NAMES = [
 def test_the_golden_files(example_header):
     """After a deliberate change, run with UPDATE_GOLDEN=1 and read the difference."""
     files = tree(example_header, hidden=False).items()
+    copies = {name for name, _ in files if re.search(r"/src/shapgen_(rates|table|file)\.", name)}
+    files = [
+        (re.sub(r"^arduino/.*/", "arduino/", one), data) for one, data in files if one not in copies
+    ]
     generated = {f"{name.replace('/', '-')}.golden": data for name, data in files if data}
     if os.environ.get("UPDATE_GOLDEN"):
         shutil.rmtree(GOLDEN, ignore_errors=True)

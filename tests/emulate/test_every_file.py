@@ -25,7 +25,14 @@ OTHERS = [
     *(f"mpy/shapgen_{module}.mpy" for module in MODULES),
     *("table.bin", "table.hex", "table.uf2", "manifest.py", "package.json"),
 ]
-FILES = [*(f"north/{name}" for name in (*C_FILES, *OTHERS)), "plan.json", "report.html"]
+LIBRARY = [
+    f"arduino/shapgen_north_header/{name}"
+    for name in (
+        *("library.properties", "src/shapgen_north_header.h", "examples/Rates/Rates.ino"),
+        *(name.replace("c/", "src/") for name in C_FILES[1:]),
+    )
+]
+FILES = [*(f"north/{name}" for name in (*C_FILES, *OTHERS, *LIBRARY)), "plan.json", "report.html"]
 
 
 class Project(NamedTuple):

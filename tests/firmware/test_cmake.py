@@ -89,13 +89,25 @@ def test_the_function_regenerates_when_the_topology_or_a_log_changes(tmp_path, g
     assert make(folder) == ("2 10", False)
 
 
-def test_the_function_adds_the_codec_when_asked(tmp_path):
+CALLS = {
+    "CODEC": (
+        "shapgen_codec.h",
+        "shapgen_codec_t c;"
+        "return shapgen_codec_open(&c, shapgen_codec_image, sizeof shapgen_codec_image);",
+    ),
+    "SENSOR": (
+        "shapgen_sensor.h",
+        "shapgen_sensor_t s; uint8_t q[99]; shapgen_sensor_init(&s, q, 99, 0); return s.joined;",
+    ),
+}
+
+
+@pytest.mark.parametrize("flag", CALLS)
+def test_the_function_gives_the_codec_of_either_end(tmp_path, flag):
     topology = breeze_file(tmp_path, 2)
     module = f"{cli('--firmware-dir').stdout.strip()}/cmake/shapgen.cmake"
-    lines = f'include("{module}")\nshapgen_add_library(rates TOPOLOGY {topology.name} CODEC)'
+    lines = f'include("{module}")\nshapgen_add_library(rates TOPOLOGY {topology.name} {flag})'
     executable = shutil.which("shapgen", path=Path(sys.executable).parent) or tool("shapgen")
     configure(tmp_path, lines, "rates", f"-DSHAPGEN_EXECUTABLE={executable}")
-    opening = "shapgen_codec_open(&codec, shapgen_codec_image, sizeof shapgen_codec_image)"
-    main = f"int main(void) {{ shapgen_codec_t codec; return {opening}; }}"
-    write(tmp_path / "main.c", f'#include "shapgen_codec.h"\n{main}\n')
+    write(tmp_path / "main.c", '#include "{}"\nint main(void) {{ {} }}\n'.format(*CALLS[flag]))
     assert make(tmp_path) == ("", True)

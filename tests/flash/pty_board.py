@@ -17,6 +17,18 @@ os.chdir("/")
 sys.path[:] = ["", "/lib"]
 """
 
+# It is fed through a pipe, which the relay watches.
+WATCHDOG = """
+class machine:
+    pipe = open({pipe}, "wb")
+    class WDT:
+        def __init__(self, timeout=0):
+            self.feed()
+        def feed(self):
+            machine.pipe.write(b".")
+sys.modules["machine"] = machine
+"""
+
 RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 
 
@@ -27,12 +39,17 @@ def raw_pty():
 
 
 class PtyBoard:
-    """`boot` runs at every reset. The unix port ends at a soft reset, so it is started again."""
+    """`boot` runs at every reset. The unix port ends at a soft reset, so it is started again.
 
-    def __init__(self, folder, boot="", silent=False):
+    With `watchdog`, the application feeds one of so many seconds until it is interrupted.
+    """
+
+    def __init__(self, folder, boot="", silent=False, heap="2M", watchdog=None, baud=None):
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.boot, self.silent = folder, boot, silent
-        self.received = b""
+        self.folder, self.boot, self.silent, self.heap = folder, boot, silent, heap
+        self.received, self.bites, self.boot_seconds = b"", 0, 0
+        self._watchdog, self._baud, self._fed_at = watchdog, baud, None
+        self._food, self._food_end = os.pipe()
         self._client, self._client_end = raw_pty()
         self.port = os.ttyname(self._client_end)
         self._closing = False
@@ -42,9 +59,11 @@ class PtyBoard:
 
     def _start(self):
         self._board, board_end = raw_pty()
-        code = MOUNT_FOLDER.format(folder=str(self.folder)) + self.boot
+        code = MOUNT_FOLDER.format(folder=str(self.folder))
+        code += WATCHDOG.format(pipe=self._food_end) * bool(self._watchdog) + self.boot
         streams = dict.fromkeys(("stdin", "stdout", "stderr"), board_end)
-        self._process = subprocess.Popen([micropython(), "-i", "-c", code], **streams)
+        command = [micropython(), "-X", f"heapsize={self.heap}", "-i", "-c", code]
+        self._process = subprocess.Popen(command, pass_fds=[self._food_end], **streams)
         os.close(board_end)
         self._read_until(b">>> ")
 
@@ -57,20 +76,38 @@ class PtyBoard:
 
     def _relay(self):
         while not self._closing:
-            ready = select.select([self._client] + [self._board] * (not self.silent), [], [], 0.05)[
-                0
-            ]
+            watched = [self._client, self._food] + [self._board] * (not self.silent)
+            ready, _, _ = select.select(watched, [], [], 0.05)
+            if self._food in ready and os.read(self._food, 4096):
+                self._fed_at = time.monotonic()
             if self._client in ready:
-                data = os.read(self._client, 4096)
-                self.received += data
-                if not self.silent:
-                    os.write(self._board, data)
+                self._pass_on(os.read(self._client, 4096))
             if self._board in ready:
                 try:
                     data = os.read(self._board, 4096)
                 except OSError:
                     data = b""
                 os.write(self._client, data) if data else self._ended()
+            if self._watchdog and self._fed_at and time.monotonic() > self._fed_at + self._watchdog:
+                self._bite()
+
+    def _pass_on(self, data):
+        self.received += data
+        if b"\r\x03" in data:
+            self._fed_at = self._fed_at or time.monotonic()
+        if self._baud:
+            time.sleep(10 * len(data) / self._baud)
+        if not self.silent and (self._fed_at or not self._watchdog):
+            os.write(self._board, data)
+
+    def _bite(self):
+        self._process.kill()
+        self._process.wait()
+        os.close(self._board)
+        self.bites, self._fed_at = self.bites + 1, None
+        while select.select([self._food], [], [], 0)[0]:
+            os.read(self._food, 4096)
+        self._start()
 
     def _ended(self):
         os.close(self._board)
@@ -79,12 +116,14 @@ class PtyBoard:
         if not self.silent:
             os.write(self._board, b"\x01")
             self._read_until(RAW_BANNER)
-            os.write(self._client, b"MPY: soft reboot\r\n" + RAW_BANNER)
+            os.write(self._client, b"MPY: soft reboot\r\n")
+            time.sleep(self.boot_seconds)
+            os.write(self._client, RAW_BANNER)
 
     def close(self):
         self._closing = True
         self._thread.join()
         self._process.kill()
         self._process.wait()
-        for descriptor in (self._board, self._client, self._client_end):
+        for descriptor in (self._board, self._client, self._client_end, self._food, self._food_end):
             os.close(descriptor)

@@ -3,14 +3,13 @@
 import json
 import shutil
 import sys
-from pathlib import Path
 
 import pytest
 
-from shapgen.flash import bare_metal
+from shapgen.flash.micropython import agent
 from tests.breeze import breeze_file
 from tests.device import on_micropython
-from tests.support import ROOT, cli, library, tree, write
+from tests.support import cli, library, tree, write
 
 LOAD = """
 from shapgen_rates import TABLE, shapgen_cluster, shapgen_codec, shapgen_header
@@ -63,23 +62,17 @@ def test_behind_the_shield_no_file_of_the_root_is_loaded(tmp_path):
     shield = shutil.copytree(tmp_path / "out/main/micropython", tmp_path / "board/shapgen_rates")
     for file in shield.iterdir():
         write(shield.parent / file.name, "half copied (")
-    shutil.copy(ROOT / "firmware/flash/shield.py", shield / "__init__.py")
+    (shield / "__init__.py").write_bytes(agent.shield())
     assert on_micropython(shield.parent, LOAD) == 200
     assert on_micropython(shield.parent, "import shapgen_rates, shapgen_header" + LOAD) == 200
 
 
-def test_a_programmer_writes_the_codec_right_after_the_table(tmp_path, monkeypatch):
-    commands = []
-    monkeypatch.setattr(bare_metal, "run_tool", lambda line, _: commands.append(line) or (True, ""))
-    monkeypatch.setattr(bare_metal, "find_tool", lambda name: [name])
-    library("esptool")
-    arguments = build(tmp_path, "", "[device]\ntable_address = 0x3C000")
-    assert cli("flash", *arguments, "--programmer", "esptool", "--port", "COM7").exit_code == 0
-
+def test_the_flash_files_hold_the_codec_right_after_the_table(tmp_path):
+    build(tmp_path, "", "[device]\ntable_address = 0x3C000")
     main = tmp_path / "out/main"
     table, codec = (main / "table.bin").read_bytes(), (main / "codec.bin").read_bytes()
     assert int.from_bytes(table[8:12], "little") == len(table)
-    assert Path(commands[0][-1]).read_bytes() == table + codec
+    assert (main / "flash.bin").read_bytes() == table + codec
     memory = library("bincopy").BinFile(str(main / "table.hex"))
     assert (memory.minimum_address, memory.as_binary()) == (0x3C000, table + codec)
     uf2 = (main / "table.uf2").read_bytes()

@@ -4,70 +4,13 @@ import fcntl
 import json
 import os
 import shutil
-import sys
 
 import pytest
 
-from shapgen.flash import remote, tools
-from tests import games
+from shapgen.flash.micropython import remote
 from tests.device import on_micropython
-from tests.flash.pty_board import PtyBoard
-from tests.support import cli, library, run, tree, write
-
-LOAD = (
-    "from shapgen_rates import *\nrates = [0, 0]\nassign(b'\\x03', rates)\nprint((CLUSTER, rates))"
-)
-
-
-class Site:
-    """Two clusters of two sensors, which share `bits` between them."""
-
-    def __init__(self, folder):
-        self.folder, self.out, self.boards = folder, folder / "out", []
-        self.ports = {}
-
-    def board(self, name="board", **options):
-        self.boards.append(PtyBoard(self.folder / name, **options))
-        return self.boards[-1]
-
-    def describe(self, bits, more=""):
-        sections = "".join(
-            f"[clusters.{name}]\nsensors = {list(sensors)}\n"
-            + (f'port = "{self.ports[name]}"\n' if name in self.ports else "")
-            for name, sensors in {"north": "wx", "south": "yz"}.items()
-        )
-        self.path = games.components_file(
-            self.folder, {"a": bits}, dict.fromkeys("wxyz", "a"), sections + more
-        )
-
-    def build(self, bits, more=""):
-        self.describe(bits, more)
-        assert cli("build", self.path, "-o", self.out).exit_code == 0
-
-    def run(self, command, *options):
-        return cli(command, self.path, "-o", self.out, *options)
-
-    def flash(self, board, *options, cluster="north"):
-        return self.run("flash", "--cluster", cluster, "--port", board.port, *options)
-
-    def files(self, folder="micropython"):
-        return tree(self.out / "north" / folder)
-
-
-@pytest.fixture
-def site(tmp_path):
-    library("mpremote")
-    site = Site(tmp_path)
-    site.build(2)
-    yield site
-    for board in site.boards:
-        board.close()
-
-
-def installed(site, **options):
-    """A board whose files were copied by hand."""
-    shutil.copytree(site.out / "north/micropython", site.folder / "board")
-    return site.board(**options)
+from tests.flash.site import LOAD, installed
+from tests.support import library, tree, write
 
 
 def test_first_flash_then_no_change_then_an_update(site):
@@ -86,7 +29,7 @@ def test_first_flash_then_no_change_then_an_update(site):
     ) == (0, True, True)
     assert tree(board.folder) == site.files() | mine
     assert on_micropython(board.folder, LOAD) == ("north", [256, 256])
-    assert board.received.rindex(b"machine.reset()") > board.received.rindex(b"try_rates")
+    assert board.received.rindex(b"machine.reset()") > board.received.rindex(b"m.assign")
 
     times = {path: path.stat().st_mtime_ns for path in board.folder.iterdir()}
     assert "skipped" in site.flash(board).stdout
@@ -127,7 +70,7 @@ def test_bytecode_replaces_source_that_would_hide_it(site):
 def test_a_broken_table_is_replaced_on_a_board_with_no_hashlib(site):
     board = installed(site, boot="sys.modules['hashlib'] = sys")
     write(board.folder / "shapgen_image.py", "IMAGE = b'SHPG'")
-    assert "does not load" in site.flash(board).stdout
+    assert "with damaged or other code" in site.flash(board).stdout
     assert tree(board.folder) == site.files()
 
 
@@ -178,7 +121,7 @@ sys.modules["os"] = Full()
     ],
 )
 def test_one_bad_board_does_not_stop_the_others(site, monkeypatch, trouble, words):
-    monkeypatch.setattr(remote, "ANSWER_SECONDS", 4.0)
+    monkeypatch.setattr(remote, "ANSWER_SECONDS", 1.5)
     bad, good = (
         site.board("bad", silent=trouble == "silent", boot=FULL * (trouble == "full")),
         site.board("good"),
@@ -224,25 +167,23 @@ def test_a_cut_after_any_command_leaves_a_whole_table_and_the_next_flash_mends_i
     board, old, loaded = installed(site), site.folder / "old", []
     shutil.copytree(board.folder, old)
     site.build(6)
-    snapshots = []
+    snapshots, run_code = [], remote.Remote.run
 
-    def run_and_snapshot(*arguments):
-        result = tools.run_tool(*arguments)
+    def run_and_snapshot(self, code):
+        result = run_code(self, code)
         if tree(board.folder) not in [tree(one) for one in snapshots]:
             snapshots.append(shutil.copytree(board.folder, site.folder / f"cut{len(snapshots)}"))
         return result
 
     with monkeypatch.context() as patch:
-        patch.setattr(remote, "run_tool", run_and_snapshot)
+        patch.setattr(remote.Remote, "run", run_and_snapshot)
         assert site.flash(board).exit_code == 0
-    shielded = shutil.copytree(snapshots[-2], site.folder / "shielded")
-    (shielded / "shapgen_spare").rename(shielded / "shapgen_rates")
-    write(shielded / "shapgen_image.py", "IMAGE = (b'SH")
-    for folder in [*snapshots[:-1], shielded]:
+    write(snapshots[-2] / "shapgen_image.py", "IMAGE = (b'SH")  # behind the shield
+    for folder in snapshots[:-1]:
         loaded.append(on_micropython(folder, LOAD)[1][0])
         assert site.flash(site.board(folder.name)).exit_code == 0
         assert tree(folder) == site.files()
-    assert loaded == [256, 256, 256, 768]
+    assert loaded == [256] * (len(loaded) - 1) + [768]
 
 
 @pytest.mark.parametrize("call", [1, 2])
@@ -260,7 +201,7 @@ class Dying:
         real_os.rename(old, new)
 sys.modules["os"] = Dying()
 """
-    monkeypatch.setattr(remote, "ANSWER_SECONDS", 2.0)
+    monkeypatch.setattr(remote, "ANSWER_SECONDS", 1.0)
     monkeypatch.setattr(remote, "_SLOWEST_BYTES_PER_SECOND", 1e9)
     board = installed(site, boot=dying)
     site.build(6)
@@ -271,15 +212,6 @@ sys.modules["os"] = Dying()
 
 def test_mip_installs_the_package(site):
     board = site.board()
-    run(
-        sys.executable,
-        "-m",
-        "mpremote",
-        "connect",
-        board.port,
-        "mip",
-        "install",
-        site.out / "north/package.json",
-    )
+    site.mip(board, site.out / "north/package.json")
     assert tree(board.folder / "lib") == site.files()
     assert "skipped" in site.flash(board).stdout

@@ -13,8 +13,14 @@ from tests.support import ROOT
 # the disk that a cut there would leave.
 PROGRAM = """
 import os, sys, vfs
-import agent
-agent.reply = lambda value: None
+import switch
+switch.reply = lambda value: None
+
+def forget():
+    for name in list(sys.modules):
+        if name.startswith("shapgen"):
+            del sys.modules[name]
+    sys.path[:] = [""]
 
 def files(folder):
     # FAT itself leaves a stray short name, such as SHAPGE~2, if a cut splits a long one.
@@ -22,7 +28,6 @@ def files(folder):
     return {name: open(folder + "/" + name, "rb").read() for name in names}
 OLD, NEW = files("old/main/micropython"), files("new/main/micropython")
 SHIELD = open("shield.py", "rb").read()
-agent.MODULES = [name[len("shapgen_") : -len(".py")] for name in NEW]
 OLD["shapgen_table.py"] += b"# An older release.\\n"
 
 class Disk:
@@ -45,8 +50,7 @@ def boot(disk):
     vfs.umount("/")
     vfs.mount(FileSystem(disk), "/")
     os.chdir("/")
-    sys.path[:] = [""]
-    agent.forget("shapgen")
+    forget()
 
 def put(folder, files):
     for name, content in files.items():
@@ -54,17 +58,22 @@ def put(folder, files):
             file.write(content)
 
 def update():
-    agent.prepare("shapgen", [])
-    put("shapgen_spare/", dict(NEW, **{"__init__.py": SHIELD}))
-    agent.switch("shapgen")
+    switch.tidy("shapgen_")
+    os.mkdir("shapgen_spare")
+    changed = {name: one for name, one in NEW.items() if OLD[name] != one}
+    put("shapgen_spare/", dict(changed, **{"__init__.py": SHIELD}))
+    os.rename("shapgen_spare", "shapgen_rates")
+    switch.tidy("shapgen_")
 
 def loaded():
-    agent.forget("shapgen")
+    forget()
     import shapgen_rates
     rates = [0]
     shapgen_rates.assign(b"\\x01", rates)
-    folder = sys.modules["shapgen_table"].__file__[: -len("shapgen_table.py")]
-    running = {name: open(folder + name, "rb").read() for name in NEW}
+    running = {name: open(sys.modules[name[:-3]].__file__, "rb").read() for name in NEW}
+    running["shapgen_rates.py"] = open(
+        getattr(shapgen_rates, "__path__", ".") + "/shapgen_rates.py", "rb"
+    ).read()
     return rates[0], "old" if running == OLD else "new" if running == NEW else "mixed"
 
 disk = Disk(bytes(256 * 512))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from shapgen.codec.fitting.design import Design
+from shapgen.emit.paths import ARDUINO
 
 _DATA_FILES = ("cluster", "models", "rates", "image")
 _CAPACITY = re.compile(rb"(?:MOST_\w+|FORWARD_SIZE|SEARCH_DEPTH)\b.*")
@@ -23,6 +24,8 @@ def digests_of(folder: Path, prefix: str, design: Design) -> Digests:
     code = hashlib.sha256(bytes([design.codec.withholds]))
     sizes = hashlib.sha256(repr((design.settings, design.sizes)).encode())
     for path in sorted(folder.rglob(f"{prefix}_*.*")):
+        if ARDUINO in path.relative_to(folder).parts:
+            continue
         try:
             content = path.read_bytes()
         except OSError:

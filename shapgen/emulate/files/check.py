@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from shapgen.emit.parts import parts_of
-from shapgen.emit.paths import code_by_device
+from shapgen.emit.paths import ARDUINO, code_by_device
+from shapgen.emulate.files.arduino import library_faults
 from shapgen.emulate.files.flash_files import flash_file_faults
 from shapgen.emulate.files.lists import c_list_faults, module_list_faults
 from shapgen.emulate.verification import Failure, HeaderVerification
@@ -23,6 +24,7 @@ def check_files(
     ran = {outcome.target for outcome in verified.outcomes if not outcome.unsuitable}
     faults = dict(flash_file_faults(cluster, folder))
     for code in code_by_device(parts_of(cluster)).values():
+        faults.update(library_faults(cluster, folder, code))
         if "micropython" in ran:
             faults.update(module_list_faults(cluster, folder, code))
         if ran - {"micropython"}:
@@ -55,6 +57,8 @@ def _edited(folder: Path) -> Iterator[str]:
 
 
 def _was_run(path: PurePosixPath, targets: Collection[str]) -> bool:
+    if ARDUINO in path.parts:  # it has been compared with `c/`
+        return True
     if path.name.endswith("_file.h"):  # it needs stdio
         return "host" in targets
     if path.suffix in (".c", ".h"):

@@ -1,0 +1,1 @@
+"""Flashing a board that reads its images from a fixed address."""

@@ -1,0 +1,1 @@
+"""Flashing a MicroPython board. firmware/flash/ holds the board's side."""

@@ -1,0 +1,109 @@
+"""Replacing a board's files. firmware/flash/switch.py explains the steps."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+
+from shapgen.emit import parts
+from shapgen.emit.paths import HEADER, code_by_device
+from shapgen.flash.board import Board
+from shapgen.flash.micropython import agent
+from shapgen.flash.micropython.check import check_loading
+from shapgen.flash.micropython.packing import pieces
+from shapgen.flash.micropython.remote import LostLinkError, Remote, printing
+from shapgen.flash.micropython.survey import Folder, look_into
+from shapgen.flash.tools import BoardError
+
+_BLOCKS_FOR_FOLDERS = 4
+
+
+def leftovers(home: Folder, prefix: str) -> list[str]:
+    """The folders of an update that was cut short."""
+    folders = (name for name in home.entries if home.has_folder(name))
+    return [
+        one for one in folders if one == f"{prefix}_rates" or one.rstrip("_") == f"{prefix}_spare"
+    ]
+
+
+def unused(home: Folder, prefix: str, files: Mapping[str, bytes]) -> Iterator[str]:
+    """The modules that a header can have, and this one does not."""
+    kept = {name.partition(".")[0] for name in files}
+    for module in {f"{prefix}_{one}" for one in code_by_device(parts.PARTS)[HEADER].modules} - kept:
+        yield from (name for name in (f"{module}.py", f"{module}.mpy") if name in home.entries)
+
+
+def tidy(remote: Remote, home: Folder, prefix: str) -> None:
+    """Finish an update that has switched, and delete one that has not."""
+    remote.run(f"import os\nos.chdir({home.path!r})")
+    remote.call("switch", "tidy", f"{prefix}_")
+
+
+class Update:
+    """It outlives a lost link, and then goes on with the files that have not arrived."""
+
+    def __init__(self, board: Board, files: Mapping[str, bytes]) -> None:
+        self._board, self._files = board, files
+        self._prefix = board.plan.device.prefix
+        self.steps_done: set[str] = set()
+
+    def run(self, remote: Remote, home: Folder) -> None:
+        """`home` must have no shield."""
+        prefix = self._prefix
+        upload = {name: one for name, one in self._files.items() if not home.holds(name, one)}
+        if upload:
+            self._stage(remote, home, upload)
+            remote.run(
+                f"import os\nos.chdir({home.path!r})\nos.rename('{prefix}_spare','{prefix}_rates')"
+            )
+            self.steps_done.add("switch")
+        tidy(remote, home, prefix)
+        for name in unused(home, prefix, self._files):
+            remote.run(f"os.remove({name!r})")
+
+    def _stage(self, remote: Remote, home: Folder, upload: dict[str, bytes]) -> None:
+        prefix = self._prefix
+        entry = next(name for name in self._files if name.startswith(f"{prefix}_rates."))
+        upload |= {entry: self._files[entry], "__init__.py": agent.shield()}
+        try:
+            spare = self._spare_folder(remote, home, upload)
+            for name, content in upload.items():
+                if not spare.holds(name, content):
+                    for number, text in enumerate(pieces(content)):
+                        remote.call("receive", "receive", spare.join(name), int(not number), text)
+                    self.steps_done.add(name)
+            spare = look_into(remote, home, f"{prefix}_spare", prefix)
+            if not all(spare.holds(*file) for file in upload.items()):
+                raise BoardError("the upload arrived damaged. Check the cable, and try again.")
+            check_loading(remote, self._board, spare.path)
+        except LostLinkError:
+            raise
+        except BoardError as error:
+            with contextlib.suppress(BoardError):
+                remote.reset()
+                tidy(remote, home, prefix)
+            raise type(error)(f"{error} It keeps what it had.") from None
+
+    def _spare_folder(self, remote: Remote, home: Folder, upload: Mapping[str, bytes]) -> Folder:
+        """An earlier one serves if it holds some of these files, and no other."""
+        prefix, name = self._prefix, f"{self._prefix}_spare"
+        if (found := leftovers(home, prefix)) == [name]:
+            spare = look_into(remote, home, name, prefix)
+            if spare.entries.keys() <= upload.keys() and any(
+                spare.holds(*one) for one in upload.items()
+            ):
+                return spare
+        if found:
+            tidy(remote, home, prefix)
+
+        ((block, _, _, _, free, *_),) = remote.run(printing(f"os.statvfs({home.path!r})"))
+        new = sum(len(content) // block + 1 for content in upload.values())
+        old = sum(
+            one[0] // block for name in upload if isinstance(one := home.entries.get(name), tuple)
+        )
+        if free < (needed := new + max(0, new - old) + _BLOCKS_FOR_FOLDERS):
+            raise BoardError(
+                f"its file system is full: an update needs {needed * block:,} bytes, and "
+                f"{free * block:,} are free. Delete some files"
+                + ("." if self._board.plan.device.mpy else ", or set mpy = true.")
+            )
+        remote.run(f"os.mkdir({home.join(name)!r})")
+        return Folder(home.join(name))

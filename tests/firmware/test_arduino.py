@@ -1,0 +1,134 @@
+"""The Arduino libraries, built by the real arduino-builder and run on simulated AVRs."""
+
+import re
+import subprocess
+import threading
+from pathlib import Path
+
+import pytest
+
+import shapgen
+from tests import games
+from tests.breeze import breeze, breeze_file
+from tests.support import cli, run, tool, write
+
+BOARDS = {"atmega328p": "uno", "atmega2560": "mega:cpu=atmega2560"}
+SYMBOLS = breeze(1, 64, 1)[:, 0].tolist()
+READINGS = f"""
+int32_t nextReading() {{
+    static const int32_t symbols[] PROGMEM = {{{", ".join(map(str, SYMBOLS))}}};
+    static unsigned at;
+    return pgm_read_dword(&symbols[at++ % {len(SYMBOLS)}]);
+}}
+"""
+
+# Both examples on one chip, each with its `radio` on a wire in memory.
+BOTH = """
+#include <shapgen_main_header.h>
+#include <shapgen_main_sensor.h>
+struct Wire { char data[256]; uint8_t in, out; } up, down;
+struct End : Stream {
+    Wire &from, &to;
+    End(Wire &from, Wire &to) : from(from), to(to) {}
+    int available() { return from.in != from.out; }
+    int peek() { return -1; }
+    int read() { return available() ? from.data[from.out++] : -1; }
+    size_t write(uint8_t c) { to.data[to.in++] = c; return 1; }
+} sensorEnd(down, up), headerEnd(up, down);
+namespace sensor {
+#include "sensor.h"
+}
+namespace header {
+#include "header.h"
+}
+void start() { sensor::setup(); header::setup(); }
+void turn() { sensor::loop(); header::loop(); }
+"""
+
+
+@pytest.fixture(scope="module")
+def header(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("arduino")
+    topology = breeze_file(folder, 2, "block = 32\npayload = 51\nheader_ram = 4500")
+    shapgen.build(games.planned(topology), folder / "out")
+    return folder / "out/main"
+
+
+def example(header, name):
+    (sketch,) = header.glob(f"**/examples/{name}/{name}.ino")
+    return sketch
+
+
+def hurried(sketch):
+    """Its text, with short periods and known readings."""
+    text = re.sub(r"SAMPLE_MS = \d+", "SAMPLE_MS = 8", sketch.read_text())
+    text = re.sub(r"TICK_MS = \d+", "TICK_MS = 30", text)
+    return text.replace("int32_t readSymbol", READINGS + "int32_t readSymbol").replace(
+        "return analogRead(A0)", "return nextReading()"
+    )
+
+
+def lines_of(header, sketch, chip, count, scratch):
+    """The first lines that a sketch prints."""
+    (scratch / "build").mkdir()
+    share = Path(tool("arduino-builder")).parents[1] / "share"
+    places = ["-hardware", share / "arduino/hardware", "-hardware", share / "arduino-builder"]
+    places += ["-tools", "/usr/bin", "-build-path", scratch / "build"]
+    places += [word for one in header.glob("**/arduino") for word in ("-libraries", one)]
+    flag = "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"
+    said = run(
+        *(tool("arduino-builder"), "-compile", "-warnings", "all", "-prefs", flag, *places),
+        *("-build-cache", header.parent, "-fqbn", f"arduino:avr:{BOARDS[chip]}", sketch),
+    )
+    assert "Low memory" not in said
+    (image,) = (scratch / "build").glob("*.ino.elf")
+    command = [tool("simavr"), "-m", chip, "-f", "16000000", image]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        (guard := threading.Timer(60, process.kill)).start()
+        lines = [process.stderr.readline().decode() for _ in range(count)]
+        guard.cancel()
+        process.kill()
+    return [re.sub(r"\x1b\[\d*m|\.\.\n", "", line) for line in lines]
+
+
+def test_the_rates_of_a_cluster_with_an_odd_name_on_an_uno(tmp_path):
+    more = f'[clusters."süd-{"x" * 56}"]\nsensors = ["x", "y"]'
+    topology = games.components_file(tmp_path, {"a": 3, "b": 2}, {"x": "ab", "y": "a"}, more)
+    shapgen.build(games.planned(topology), tmp_path / "out")
+    (header,) = (tmp_path / "out").glob("s*")
+    (library,) = (header / "arduino").iterdir()
+    assert re.fullmatch(r"[\w-]{63}", library.name, re.ASCII)
+    assert lines_of(header, example(header, "Rates"), "atmega328p", 2, tmp_path) == [
+        "bits for 100 samples: 350 150",
+        "bits for 100 samples: 0 300",
+    ]
+
+
+def test_what_an_uno_sends_one_way_is_decoded_on_the_host(header, tmp_path):
+    sketch = write(tmp_path / "OneWay/OneWay.ino", hurried(example(header, "OneWay")))
+    lines = lines_of(header, sketch, "atmega328p", 3, tmp_path)
+    result = cli("decode", header, write(tmp_path / "sent.jsonl", "\n".join(lines)))
+    decoded = [row.split(",")[1] for row in result.stdout.splitlines()[1:33]]
+    assert decoded == list(map(str, SYMBOLS[:32]))
+
+
+def test_an_uno_starts_to_join_and_says_that_it_is_too_small_for_a_header(header, tmp_path):
+    for name, words in (("TwoWay", r"0 [0-9A-F]+$"), ("Header", "This header needs about")):
+        (tmp_path / name).mkdir()
+        (line,) = lines_of(header, example(header, name), "atmega328p", 1, tmp_path / name)
+        assert re.match(words, line)
+
+
+def test_a_sensor_and_its_header_talk_on_a_mega(header, tmp_path):
+    for role, name in (("sensor", "TwoWay"), ("header", "Header")):
+        text = hurried(example(header, name)).replace("radio = Serial", f"radio = {role}End")
+        write(tmp_path / f"Both/{role}.h", text)
+    write(tmp_path / "Both/both.h", BOTH)
+    sketch = write(
+        tmp_path / "Both/Both.ino",
+        '#include "both.h"\nvoid setup() { start(); }\nvoid loop() { turn(); }\n',
+    )
+    lines = lines_of(header, sketch, "atmega2560", 24, tmp_path)
+    readings = [int(one) for one in re.findall(r"sensor 0, sample \d+: (-?\d+)", "\n".join(lines))]
+    assert len(readings) > 15
+    assert any(SYMBOLS[at:][: len(readings)] == readings for at in range(32))
