@@ -12,7 +12,7 @@ from shapgen.codec.image import CODEC_FILE, read_codec
 from shapgen.errors import InputError, listed, located
 from shapgen.images import DamagedImageError
 from shapgen.logs import limits
-from shapgen.logs.text import file_error, read_bytes
+from shapgen.logs.formats.text import file_error, read_bytes
 from shapgen.topology.topology import SINK
 from shapgen.workers import Workers
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from shapgen.codec.decoding.assembly import Packet, Refusal
 from shapgen.logs import limits
-from shapgen.logs.text import as_utf8, file_error, read_bytes
+from shapgen.logs.formats.text import as_utf8, file_error, read_bytes
 
 _EXAMPLE = 'Write each packet as {"from": "ridge", "hex": "07a1..."}, with null for the header.'
 _HEX_DECORATION = re.compile(r"0[xX]|[:-]")

@@ -13,7 +13,7 @@ import jinja2
 
 from shapgen.emit import text
 from shapgen.errors import InputError, printable, quoted, suggestion
-from shapgen.logs.text import read_text
+from shapgen.logs.formats.text import read_text
 from shapgen.resources import bundled
 
 _SUFFIX = ".j2"

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from shapgen.errors import counted, listed, quoted
 from shapgen.logs import limits
 from shapgen.logs.cells import FRACTION, as_number, is_number
-from shapgen.logs.header import Expected
-from shapgen.logs.names import NameIndex
-from shapgen.logs.numbers import parse_numbers
+from shapgen.logs.formats.text import file_error
 from shapgen.logs.options import FileOptions
-from shapgen.logs.rows import Drop
-from shapgen.logs.table import Table, open_table
-from shapgen.logs.text import file_error
+from shapgen.logs.table.header import Expected
+from shapgen.logs.table.names import NameIndex
+from shapgen.logs.table.numbers import parse_numbers
+from shapgen.logs.table.rows import Drop
+from shapgen.logs.table.table import Table, open_table
 
 
 class CovarianceFile(NamedTuple):

@@ -10,20 +10,20 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, counted, listed, quoted
 from shapgen.logs import limits
-from shapgen.logs.clock import Clock
-from shapgen.logs.collisions import (
+from shapgen.logs.alignment.collisions import (
     crowding_warning,
     edge_warnings,
     is_crowded,
     replacement_warnings,
 )
+from shapgen.logs.alignment.long import gather_long
+from shapgen.logs.alignment.series import AbsentSensorError, Gathered
+from shapgen.logs.alignment.stack import Stack
+from shapgen.logs.alignment.wide import gather_wide
 from shapgen.logs.log import Log
-from shapgen.logs.long import gather_long
 from shapgen.logs.options import LogOptions
-from shapgen.logs.rows import Drop
-from shapgen.logs.series import AbsentSensorError, Gathered
-from shapgen.logs.stack import Stack
-from shapgen.logs.wide import gather_wide
+from shapgen.logs.table.rows import Drop
+from shapgen.logs.time.clock import Clock
 
 TIME_NAMES = {"time", "timestamp", "date", "datetime", "epoch"}
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from shapgen.errors import listed, quoted
-from shapgen.logs.clock import usual_spacing
-from shapgen.logs.names import folded
 from shapgen.logs.options import LogOptions
+from shapgen.logs.table.names import folded
+from shapgen.logs.time.clock import usual_spacing
 from shapgen.starter.clocks import counts_time
 from shapgen.starter.survey import Column, Survey
 from shapgen.starter.timing import read_times

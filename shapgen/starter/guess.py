@@ -18,9 +18,9 @@ from shapgen.estimation.support import rows_needed
 from shapgen.estimation.symbols import quantise
 from shapgen.limits import MOST_SENSORS_PER_ESTIMATE
 from shapgen.logs.cells import STAMP
-from shapgen.logs.header import Expected
 from shapgen.logs.options import FileOptions, LogOptions
 from shapgen.logs.reader import read_log
+from shapgen.logs.table.header import Expected
 from shapgen.starter.document import topology_text
 from shapgen.starter.doubts import unread_columns
 from shapgen.starter.grouping import correlated_groups, fewest_groups, shared_rows, well_observed

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from shapgen.logs.dates import Seconds
+from shapgen.logs.time.dates import Seconds
 from shapgen.starter.survey import Column, Survey
 from shapgen.starter.timing import Groups, count_pairs, lines_up, steps_within, takes_turns
 

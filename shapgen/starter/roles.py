@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from shapgen.errors import InputError, printable, quoted
-from shapgen.logs.clock import usual_spacing
-from shapgen.logs.dates import Seconds
-from shapgen.logs.names import same_but_for_dates
 from shapgen.logs.options import LogOptions
+from shapgen.logs.table.names import same_but_for_dates
+from shapgen.logs.time.clock import usual_spacing
+from shapgen.logs.time.dates import Seconds
 from shapgen.starter.clocks import calendar_columns, time_candidates
 from shapgen.starter.doubts import renamed_columns, rival_times
 from shapgen.starter.labels import guess_sensor

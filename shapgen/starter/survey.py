@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, listed, quoted, suggestion
 from shapgen.logs.cells import is_gap, is_number, is_value
-from shapgen.logs.formats import read_each
-from shapgen.logs.header import Expected
-from shapgen.logs.names import NameIndex, folded
-from shapgen.logs.numbers import parse_numbers
+from shapgen.logs.formats.skipping import read_each
 from shapgen.logs.options import FileOptions
-from shapgen.logs.table import Table, open_table
+from shapgen.logs.table.header import Expected
+from shapgen.logs.table.names import NameIndex, folded
+from shapgen.logs.table.numbers import parse_numbers
+from shapgen.logs.table.table import Table, open_table
 
 MOST_ROWS = 100_000
 MOST_COLUMNS = 40

@@ -5,9 +5,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shapgen.errors import InputError
-from shapgen.logs.dates import Seconds
 from shapgen.logs.options import LogOptions
-from shapgen.logs.times import parse_times
+from shapgen.logs.time.dates import Seconds
+from shapgen.logs.time.times import parse_times
 from shapgen.starter.survey import Column
 
 Groups = NDArray[np.intp]

@@ -12,7 +12,7 @@ from pydantic import Field
 from shapgen.codec.settings import CodecSettings
 from shapgen.errors import InputError, located, quoted, suggestion
 from shapgen.limits import MOST_CLUSTERS, MOST_KEY_PARTS
-from shapgen.logs.text import read_text
+from shapgen.logs.formats.text import read_text
 from shapgen.schema import Section
 from shapgen.topology.explain import checked, key_path
 from shapgen.topology.models import ReadingsModel, SourceModel

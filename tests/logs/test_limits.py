@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from shapgen.errors import InputError
-from shapgen.logs.text import read_text
+from shapgen.logs.formats.text import read_text
 
 MIB = 2**20
 CAPPED_READ = """

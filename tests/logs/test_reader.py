@@ -11,9 +11,9 @@ from numpy.testing import assert_array_equal
 from pydantic import ValidationError
 
 from shapgen.errors import InputError
+from shapgen.logs.formats.text import read_text
 from shapgen.logs.options import LogOptions
 from shapgen.logs.reader import read_log
-from shapgen.logs.text import read_text
 from tests.support import shared
 
 GAP = np.nan
@@ -144,7 +144,7 @@ def test_read_text_needs_a_file(tmp_path):
 
 
 def test_loading_a_topology_need_not_import_pandas():
-    modules = "sys, shapgen.logs.log, shapgen.logs.options, shapgen.logs.text"
+    modules = "sys, shapgen.logs.log, shapgen.logs.options, shapgen.logs.formats.text"
     code = f"import {modules}; sys.exit('pandas' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 

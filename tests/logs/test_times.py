@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from shapgen.errors import InputError
-from shapgen.logs.iso import plain_iso_seconds
+from shapgen.logs.time.iso import plain_iso_seconds
 
 # Unsorted, over noon, midnight and a month's end, with one hour skipped.
 HOURS = [*range(20, 40), *range(19)]

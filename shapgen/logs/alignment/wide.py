@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from shapgen.errors import quoted
+from shapgen.logs.alignment.collisions import restart_warnings
+from shapgen.logs.alignment.series import Gathered, Series, check_sensor_count, choose_sensors
+from shapgen.logs.alignment.stack import Stack
 from shapgen.logs.cells import is_gap
-from shapgen.logs.clock import make_clock
-from shapgen.logs.collisions import restart_warnings
-from shapgen.logs.formats import read_each
-from shapgen.logs.layout import SAMPLE_COLUMNS
-from shapgen.logs.names import NameIndex, folded
+from shapgen.logs.formats.skipping import read_each
 from shapgen.logs.options import LogOptions
-from shapgen.logs.parts import Part, open_log, read_part
-from shapgen.logs.series import Gathered, Series, check_sensor_count, choose_sensors
-from shapgen.logs.stack import Stack
-from shapgen.logs.table import Table
+from shapgen.logs.table.layout import SAMPLE_COLUMNS
+from shapgen.logs.table.names import NameIndex, folded
+from shapgen.logs.table.parts import Part, open_log, read_part
+from shapgen.logs.table.table import Table
+from shapgen.logs.time.clock import make_clock
 
 
 def gather_wide(

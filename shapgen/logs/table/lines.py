@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.logs import limits
-from shapgen.logs.text import file_error
+from shapgen.logs.formats.text import file_error
 
 SPACE, TAB, QUOTE, LINE_FEED = b' \t"\n'
 BLOCK_BYTES = 2**18  # Masks of this size stay in the processor's cache.

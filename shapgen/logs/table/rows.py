@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from shapgen.logs import limits
 from shapgen.logs.cells import is_value, is_word
-from shapgen.logs.formats import no_rows
-from shapgen.logs.header import Row, is_units, trimmed
-from shapgen.logs.layout import COMMENT, Layout
-from shapgen.logs.lines import Lines
-from shapgen.logs.names import folded
-from shapgen.logs.text import file_error
+from shapgen.logs.formats.skipping import no_rows
+from shapgen.logs.formats.text import file_error
+from shapgen.logs.table.header import Row, is_units, trimmed
+from shapgen.logs.table.layout import COMMENT, Layout
+from shapgen.logs.table.lines import Lines
+from shapgen.logs.table.names import folded
 
 FOOTER_LINES = 20
 RARE_LINES = 1000

@@ -9,15 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shapgen.errors import counted, listed
-from shapgen.logs.clock import Clock, make_clock
-from shapgen.logs.collisions import clash_warnings, is_crowded, restart_warnings
-from shapgen.logs.dates import Seconds
-from shapgen.logs.formats import read_each
-from shapgen.logs.names import NameIndex, folded, same_but_for_dates
+from shapgen.logs.alignment.collisions import clash_warnings, is_crowded, restart_warnings
+from shapgen.logs.alignment.series import Gathered, Series, check_sensor_count, choose_sensors
+from shapgen.logs.alignment.stack import Stack
+from shapgen.logs.formats.skipping import read_each
 from shapgen.logs.options import LogOptions
-from shapgen.logs.parts import Part, open_log, read_part
-from shapgen.logs.series import Gathered, Series, check_sensor_count, choose_sensors
-from shapgen.logs.stack import Stack
+from shapgen.logs.table.names import NameIndex, folded, same_but_for_dates
+from shapgen.logs.table.parts import Part, open_log, read_part
+from shapgen.logs.time.clock import Clock, make_clock
+from shapgen.logs.time.dates import Seconds
 
 RowsBySensor = dict[str, NDArray[np.intp]]
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.errors import counted, quoted
-from shapgen.logs.clock import Clock, in_periods
+from shapgen.logs.alignment.series import Series
+from shapgen.logs.alignment.stack import Stack
 from shapgen.logs.options import LogOptions
-from shapgen.logs.series import Series
-from shapgen.logs.stack import Stack
+from shapgen.logs.time.clock import Clock, in_periods
 
 Rows = NDArray[np.intp]
 

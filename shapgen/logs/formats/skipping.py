@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from shapgen.errors import InputError, listed
-from shapgen.logs.text import file_error
+from shapgen.logs.formats.text import file_error
 
 T = TypeVar("T")
 

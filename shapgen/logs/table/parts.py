@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.logs.cells import as_number, is_number, is_value
-from shapgen.logs.header import Expected
-from shapgen.logs.numbers import Numbers, parse_numbers
 from shapgen.logs.options import LogOptions
-from shapgen.logs.rows import Drop
-from shapgen.logs.table import Origin, Table, open_table
+from shapgen.logs.table.header import Expected
+from shapgen.logs.table.numbers import Numbers, parse_numbers
+from shapgen.logs.table.rows import Drop
+from shapgen.logs.table.table import Origin, Table, open_table
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from shapgen.errors import counted, quoted
-from shapgen.logs.dates import Seconds
-from shapgen.logs.parts import Part
-from shapgen.logs.times import stamps_at
+from shapgen.logs.table.parts import Part
+from shapgen.logs.time.dates import Seconds
+from shapgen.logs.time.times import stamps_at
 
 HALF_A_DAY = 43200
 TIME_OF_DAY = re.compile(r"\s*\d\d?:[\d:.,]+ ?(?:[AP]M)?\s*", re.IGNORECASE)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from shapgen.errors import quoted
 from shapgen.logs.cells import MONTH
-from shapgen.logs.iso import plain_iso_seconds
 from shapgen.logs.options import DateOrder
+from shapgen.logs.time.iso import plain_iso_seconds
 
 Seconds = NDArray[np.float64]
 Refusal = Callable[[int, str], Exception]

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.errors import InputError
-from shapgen.logs.dates import Seconds
 from shapgen.logs.options import LogOptions
-from shapgen.logs.parts import Part
-from shapgen.logs.review import review_times
-from shapgen.logs.table import Origin
-from shapgen.logs.times import number_labels, parse_times, stamps_at
+from shapgen.logs.table.parts import Part
+from shapgen.logs.table.table import Origin
+from shapgen.logs.time.dates import Seconds
+from shapgen.logs.time.review import review_times
+from shapgen.logs.time.times import number_labels, parse_times, stamps_at
 
 
 class Stack:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shapgen.logs.clock import usual_spacing
-from shapgen.logs.dates import Refusal, Seconds, join_stamps, parse_dates
 from shapgen.logs.options import LogOptions, TimeUnit
+from shapgen.logs.time.clock import usual_spacing
+from shapgen.logs.time.dates import Refusal, Seconds, join_stamps, parse_dates
 
 SECONDS_PER: dict[TimeUnit, float] = {"days": 86400, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # In a finer unit, an epoch number below its bound would lie before 1973.

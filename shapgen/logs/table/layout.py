@@ -12,10 +12,10 @@ import numpy as np
 from shapgen.errors import InputError, counted, quoted
 from shapgen.logs import limits
 from shapgen.logs.cells import is_number, is_value, proven_mark
-from shapgen.logs.formats import no_rows
-from shapgen.logs.header import Body, Expected, Row, find_header, trimmed
-from shapgen.logs.lines import Lines
-from shapgen.logs.text import file_error
+from shapgen.logs.formats.skipping import no_rows
+from shapgen.logs.formats.text import file_error
+from shapgen.logs.table.header import Body, Expected, Row, find_header, trimmed
+from shapgen.logs.table.lines import Lines
 
 DELIMITERS = "\t;|, "  # The later ones also occur inside cells.
 HEAD_LINES = 1000

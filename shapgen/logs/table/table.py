@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from shapgen.errors import InputError, counted, printable, quoted, suggestion
 from shapgen.logs import limits
 from shapgen.logs.cells import is_gap, is_number
-from shapgen.logs.formats import check_format, no_rows
-from shapgen.logs.header import Expected, trimmed
-from shapgen.logs.layout import Layout, find_layout
-from shapgen.logs.lines import Lines, cut_columns
-from shapgen.logs.names import NameIndex
+from shapgen.logs.formats.skipping import check_format, no_rows
+from shapgen.logs.formats.text import CODE_PAGE, as_utf8, file_error, read_bytes
+from shapgen.logs.formats.workbook import is_workbook, sheet_as_csv
 from shapgen.logs.options import FileOptions
-from shapgen.logs.rows import Drop, Rows, find_rows
-from shapgen.logs.text import CODE_PAGE, as_utf8, file_error, read_bytes
-from shapgen.logs.workbook import is_workbook, sheet_as_csv
+from shapgen.logs.table.header import Expected, trimmed
+from shapgen.logs.table.layout import Layout, find_layout
+from shapgen.logs.table.lines import Lines, cut_columns
+from shapgen.logs.table.names import NameIndex
+from shapgen.logs.table.rows import Drop, Rows, find_rows
 
 STAMP_SLACK = len(".123456789 +01:00")  # What a later stamp may have that the first ones lack.
 SPARSE = 50  # Columns in a file for each that is wanted.

@@ -12,8 +12,8 @@ from pathlib import Path
 from shapgen.errors import InputError, listed, quoted, suggestion
 from shapgen.logs import limits
 from shapgen.logs.cells import is_value
+from shapgen.logs.formats.text import file_error
 from shapgen.logs.options import FileOptions
-from shapgen.logs.text import file_error
 
 Rows = list[Sequence[object]]
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, listed, quoted, suggestion
 from shapgen.logs import limits
-from shapgen.logs.clock import Clock
-from shapgen.logs.names import NameIndex
-from shapgen.logs.stack import Stack
+from shapgen.logs.alignment.stack import Stack
+from shapgen.logs.table.names import NameIndex
+from shapgen.logs.time.clock import Clock
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from shapgen.errors import quoted
 from shapgen.logs.cells import as_number, is_gap
-from shapgen.logs.table import Table
+from shapgen.logs.table.table import Table
 
 
 @dataclass(frozen=True, eq=False)

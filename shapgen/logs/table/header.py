@@ -9,8 +9,8 @@ from statistics import median_high
 
 from shapgen.errors import counted
 from shapgen.logs.cells import is_gap, is_quantity, is_value, is_word
-from shapgen.logs.names import folded
-from shapgen.logs.text import file_error
+from shapgen.logs.formats.text import file_error
+from shapgen.logs.table.names import folded
 
 JUDGED_COLUMNS = 200
 DIGITS_TO_ONE = str.maketrans("023456789", "1" * 9)
