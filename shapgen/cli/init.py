@@ -35,6 +35,9 @@ def _names(text: str) -> tuple[str, ...]:
 @click.option("--sensor", metavar="COLUMN", help="The column that names the sensor.")
 @click.option("--time", metavar="COLUMN", multiple=True, help="The time; repeat for several.")
 @click.option("--period", type=float, metavar="SECONDS", help="The time between samples.")
+@click.option("--where", metavar="COLUMN=VALUE", multiple=True, help="Read only such rows.")
+@click.option("--hold", is_flag=True, default=None, help="The log has only changes.")
+@click.option("--timezone", metavar="ZONE", help="Of local stamps, such as Europe/Berlin.")
 @click.option("--step", type=float, metavar="STEP", help="The quantiser's step.")
 @click.option("--missing", metavar="TEXT", multiple=True, help="A value that means a gap.")
 @click.option("--range", type=(float, float), metavar="LOW HIGH", help="The valid readings.")
@@ -61,6 +64,10 @@ def init(
     from shapgen.starter.files import check_absent, example_files, write_new
 
     given = {key: value for key, value in keys.items() if value not in (None, ())}
+    if "where" in given:
+        if not all("=" in one for one in given["where"]):
+            raise click.UsageError("--where takes COLUMN=VALUE, as in --where quantity=temp.")
+        given["where"] = dict(one.split("=", 1) for one in given["where"])
     if example is not None:
         if logs or given or clusters or step is not None:
             raise click.UsageError("--example takes no log, and no option but -o.")

@@ -13,6 +13,7 @@ from shapgen.codec.model import Framing
 from shapgen.errors import InputError, quoted
 from shapgen.estimation.counts import estimate_counts
 from shapgen.estimation.estimate import Estimate
+from shapgen.estimation.fault_codes import without_strays
 from shapgen.estimation.gaussian import estimate_gaussian
 from shapgen.estimation.outliers import outlier_warnings
 from shapgen.estimation.own_past import own_past_bits
@@ -130,6 +131,8 @@ class Readings(_Named):
     def estimate(self, framings: Sequence[Framing]) -> Estimate:
         symbols, times = self.symbols()
         warnings = [warning for own in self.warnings.values() for warning in own]
+        usual, of_strays = without_strays(self.values, self.sensors)
+        warnings += of_strays
         if self.estimator == "predictive":
             estimate = estimate_predictive(symbols, times, self.sensors, self.steps, framings)
         elif self.estimator == "counts":
@@ -137,7 +140,7 @@ class Readings(_Named):
         else:
             estimate = estimate_gaussian(Rows(symbols, times), self.sensors)
             warnings += outlier_warnings(
-                self.values, self.steps, self.sensors, estimate.source, self._symbols
+                usual, self.steps, self.sensors, estimate.source, self._symbols
             )
         return replace(estimate, warnings=(*warnings, *estimate.warnings))
 

@@ -16,8 +16,9 @@ from shapgen.logs.options import FileOptions
 from shapgen.logs.table.header import Expected
 from shapgen.logs.table.names import NameIndex
 from shapgen.logs.table.numbers import parse_numbers
+from shapgen.logs.table.opening import open_tables
 from shapgen.logs.table.rows import Drop
-from shapgen.logs.table.table import Table, open_table
+from shapgen.logs.table.table import LogTable
 
 
 class CovarianceFile(NamedTuple):
@@ -78,8 +79,10 @@ def read_pmf(path: Path, options: FileOptions) -> PmfFile:
     return PmfFile(_sensor_names(table, columns), np.column_stack(codes), p, table.warnings)
 
 
-def _open_whole(path: Path, options: FileOptions, *names: str) -> Table:
-    table = open_table(path, options, Expected(names, matrix=True))
+def _open_whole(path: Path, options: FileOptions, *names: str) -> LogTable:
+    table, *others = open_tables(path, options, Expected(names, matrix=True))
+    if others:
+        raise file_error(path, "the zip file holds several tables. Unpack it, and name one.")
     for line, drop in table.dropped.items():
         if drop is Drop.MISFIT:
             cells = counted(len(table.names), "cell")
@@ -88,12 +91,12 @@ def _open_whole(path: Path, options: FileOptions, *names: str) -> Table:
     return table
 
 
-def _filled(table: Table, cells: dict[int, Any]) -> list[int]:
+def _filled(table: LogTable, cells: dict[int, Any]) -> list[int]:
     """The columns, without any margin left of the table."""
     return [column for column, name in enumerate(table.names) if name or any(cells[column])]
 
 
-def _sensor_names(table: Table, columns: list[int]) -> tuple[str, ...]:
+def _sensor_names(table: LogTable, columns: list[int]) -> tuple[str, ...]:
     for column in columns:
         if not table.names[column]:
             raise file_error(table.origin.path, f"column {column + 1} has no name. Give it one.")
@@ -101,7 +104,7 @@ def _sensor_names(table: Table, columns: list[int]) -> tuple[str, ...]:
     return tuple(table.names[column] for column in columns)
 
 
-def _row_order(table: Table, labels: NDArray[Any], names: tuple[str, ...]) -> list[int]:
+def _row_order(table: LogTable, labels: NDArray[Any], names: tuple[str, ...]) -> list[int]:
     index = NameIndex(labels)
     found = [index.find(name) for name in names]
     if not any(found) and [label.strip() for label in labels] in (
@@ -118,8 +121,13 @@ def _row_order(table: Table, labels: NDArray[Any], names: tuple[str, ...]) -> li
     return [rows[0] for rows in found]
 
 
-def _all_numbers(table: Table, cells: NDArray[Any], limit: float) -> NDArray[np.float64]:
-    values = parse_numbers(table, cells).values
+def _all_numbers(table: LogTable, cells: NDArray[Any], limit: float) -> NDArray[np.float64]:
+    numbers = parse_numbers(table, cells)
+    values = (
+        numbers.values
+        if numbers.units is None
+        else np.where(numbers.units != "", np.nan, numbers.values)
+    )
     for row in np.flatnonzero(~(np.abs(values) <= limit)).tolist():
         text = cells[row].strip()
         if FRACTION.fullmatch(text) and float(text.split("/")[1]):
@@ -130,7 +138,7 @@ def _all_numbers(table: Table, cells: NDArray[Any], limit: float) -> NDArray[np.
     return values
 
 
-def _symbol_codes(table: Table, column: int, cells: NDArray[Any]) -> NDArray[np.intp]:
+def _symbol_codes(table: LogTable, column: int, cells: NDArray[Any]) -> NDArray[np.intp]:
     codes, distinct = pd.factorize(cells)
     symbols = list(map(_symbol, distinct))
     spellings: dict[str, str] = {}

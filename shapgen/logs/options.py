@@ -1,15 +1,22 @@
 """The keys of `[source]` that say how to read users' files."""
 
 from collections import Counter
+from decimal import Decimal
+from difflib import get_close_matches
 from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from shapgen.errors import quoted
-from shapgen.schema import Name, Number, OneOrMany, Section
+from shapgen.errors import listed, quoted
+from shapgen.schema import Flag, Name, Number, OneOrMany, Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["days", "s", "ms", "us", "ns"]
+
+
+def _as_cell(value: object) -> object:
+    return str(value) if type(value) in (int, float, Decimal, bool) else value
 
 
 class FileOptions(Section):
@@ -44,6 +51,21 @@ class LogOptions(FileOptions):
     time_unit: TimeUnit | None = None
     missing: OneOrMany[Number | str] = ()
     range: tuple[Number, Number] | None = None
+    where: dict[str, Annotated[str, BeforeValidator(_as_cell)]] = Field(default_factory=dict)
+    hold: Flag = False
+    timezone: Name | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str | None) -> str | None:
+        try:
+            ZoneInfo(name or "UTC")
+        except (LookupError, ValueError, OSError):
+            known = sorted(available_timezones())
+            alike = [one for one in known if str(name).casefold() in one.casefold()]
+            hint = listed(alike[:3] or get_close_matches(str(name), known) or ["Europe/Berlin"])
+            raise ValueError(f"{quoted(str(name))} is no IANA time zone. Try {hint}.") from None
+        return name
 
     @property
     def named_columns(self) -> tuple[str, ...]:
@@ -54,8 +76,8 @@ class LogOptions(FileOptions):
     def _check_together(self) -> Self:
         if self.sensor is not None and self.value is None:
             raise ValueError("`sensor` needs `value`. Name the column that holds the readings.")
-        for key in ("period", "date_order", "time_unit"):
-            if getattr(self, key) is not None and not self.time:
+        for key in ("period", "date_order", "time_unit", "hold", "timezone"):
+            if getattr(self, key) and not self.time:
                 raise ValueError(f"`{key}` needs `time`. Name the column that holds the times.")
         if self.range and self.range[0] > self.range[1]:
             raise ValueError("`range` is [low, high]. Put the smaller number first.")

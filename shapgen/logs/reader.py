@@ -23,7 +23,7 @@ from shapgen.logs.alignment.wide import gather_wide
 from shapgen.logs.log import Log
 from shapgen.logs.options import LogOptions
 from shapgen.logs.table.rows import Drop
-from shapgen.logs.time.clock import Clock
+from shapgen.logs.time.clock import Clock, with_every_slot
 
 TIME_NAMES = {"time", "timestamp", "date", "datetime", "epoch"}
 
@@ -34,7 +34,10 @@ def read_log(files: Sequence[Path], options: LogOptions, sensors: Sequence[str] 
         raise InputError("there is no log to read. Name one in `file`.")
     gather = gather_wide if options.value is None else gather_long
     found = gather(files, options, sensors)
-    readings = _align(found)
+    if options.hold and options.period:
+        _check_size(int(found.clock.samples[-1]) + 1, len(found.series))
+        found = replace(found, clock=with_every_slot(found.clock))
+    readings = _align(found, options.hold)
     return Log(
         sensors=tuple(found.series),
         readings=readings,
@@ -63,18 +66,22 @@ def read_log_of_any(files: Sequence[Path], options: LogOptions, sensors: Sequenc
 
 
 def _describe_row(stack: Stack, clock: Clock, slot: int) -> str:
-    row = int((clock.slots == slot).argmax())
+    row = int((clock.slots == clock.slots[clock.slots <= slot].max()).argmax())
     stamp = stack.stamp(row)
     return f"{stamp} ({stack.place(row)})" if stamp else stack.place(row)
 
 
-def _align(found: Gathered) -> NDArray[np.float64]:
-    slots, sensors = len(found.clock.samples), len(found.series)
+def _check_size(slots: int, sensors: int) -> None:
     if slots * sensors > limits.CELLS:
         raise InputError(
             f"{counted(slots, 'time')} by {counted(sensors, 'sensor')} is over the limit of "
             f"{limits.CELLS:,} cells. Set `period`, or a longer one, or use fewer rows."
         )
+
+
+def _align(found: Gathered, hold: bool) -> NDArray[np.float64]:
+    slots, sensors = len(found.clock.samples), len(found.series)
+    _check_size(slots, sensors)
     readings = np.full((slots, sensors), np.nan, order="F")
     for column, (sensor, series) in zip(readings.T, found.series.items(), strict=True):
         too_large = np.flatnonzero(np.abs(series.values) > limits.MAGNITUDE)
@@ -84,6 +91,9 @@ def _align(found: Gathered) -> NDArray[np.float64]:
                 f"{quoted(sensor)} reads {series.values[too_large[0]]:g}, over the limit of "
                 f"{limits.MAGNITUDE:g}. If that marks a fault, set `range` or `missing`.",
             )
+        if hold:
+            latest = np.searchsorted(found.clock.slots[series.rows], np.arange(slots), "right")
+            column[:] = np.append(np.nan, series.values)[latest]
         present = ~np.isnan(series.values)
         # Where an index repeats numpy keeps the last value, which is the latest reading.
         column[found.clock.slots[series.rows[present]]] = series.values[present]
@@ -94,6 +104,8 @@ def _file_warnings(found: Gathered, options: LogOptions) -> Iterator[str]:
     for part in found.stack.parts:
         yield from part.warnings
     yield from found.warnings
+    if options.hold:  # It is sampled, so many changes may well fall in one slot.
+        return
     yield from edge_warnings(found.clock, options.period)
     if is_crowded(found.clock, found.duplicates):
         yield crowding_warning(found.clock, found.duplicates, options)
@@ -109,7 +121,8 @@ def _sensor_warnings(found: Gathered, sensor: str, options: LogOptions) -> Itera
             "List such words in `missing` to accept them."
         )
     # Only the columns asked for are read, so in a wide log each sensor must speak for itself.
-    if options.value is None and options.time and not is_crowded(found.clock, found.duplicates):
+    is_wide = options.value is None and options.time and not options.hold
+    if is_wide and not is_crowded(found.clock, found.duplicates):
         yield from replacement_warnings(found.stack, found.clock, sensor, series)
     if np.isnan(series.values).all():
         yield f"{quoted(sensor)} has no readings."

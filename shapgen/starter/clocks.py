@@ -29,6 +29,9 @@ def time_candidates(survey: Survey) -> list[list[Column]]:
     """Each set of columns that could be `time`, the likeliest first."""
     stamps = [column for column in survey.columns if column.is_stamp]
     dates = [column for column in stamps if not column.is_time_of_day]
+    # The start and the end of a query are stamps too, but hardly ever change.
+    most = max((column.codes.max() for column in dates), default=0)
+    dates.sort(key=lambda column: 2 * column.codes.max() < most)
     clocks = [column for column in stamps if column.is_time_of_day]
     numeric = [column for column in survey.columns if column.is_numeric]
     hours = [
@@ -45,9 +48,12 @@ def time_candidates(survey: Survey) -> list[list[Column]]:
     named = [column for column in numeric if _is_named_time(column, survey.files)]
     if named and named[0].name.lower() == "date" and hours:
         found.append([named[0], hours[0]])
+    compact = [c for c in numeric if c.is_compact_date and _runs_on(c, survey.files)]
+    named = list(dict.fromkeys(compact + named))
     found += [[column] for column in named]
     if len(survey.names) > 1:
-        found += [[c] for c in numeric if c not in named and counts_time(c, survey.files)]
+        counts = [c for c in numeric if c not in named and counts_time(c, survey.files)]
+        found += [[c] for c in sorted(counts, key=lambda column: not _is_epoch(column))]
     return [columns for columns in found if all(column.name for column in columns)]
 
 
@@ -92,12 +98,16 @@ def _date_parts(columns: list[Column], hours: list[Column]) -> list[Column]:
     return parts if len(parts) >= 3 else []
 
 
+def _is_epoch(column: Column) -> bool:
+    return any(1e9 < np.nanmedian(column.numbers) / 1000**power < 2.5e9 for power in range(4))
+
+
 def counts_time(column: Column, files: Groups) -> bool:
     """Whether a column rises as a clock or a counter does, and not as a meter's total."""
     if np.isnan(column.numbers).mean() > 0.1:
         return False
     # Epoch numbers need not be sorted, but unlike serial numbers they keep changing.
-    if any(1e9 < np.nanmedian(column.numbers) / 1000**power < 2.5e9 for power in range(4)):
+    if _is_epoch(column):
         count = int(column.codes.max()) + 1
         is_serial = count < 6 or (count**2 < len(files) and takes_turns(column.codes))
         return count > files.max() + 1 and not is_serial

@@ -14,6 +14,9 @@ EXPLANATIONS = {
     "period": "Seconds between samples. Times go to the nearest multiple.",
     "sensor": "The column that names the sensor.",
     "value": "The column with the readings.",
+    "where": "Only the rows with these cells are read.",
+    "hold": "The log has only changes, so a reading stands until the next.",
+    "timezone": "That of the stamps that have no offset.",
     "missing": "Values that mean a gap.",
     "step": "The quantiser's step. Use that of your devices: halving it adds about a bit.",
 }
@@ -86,6 +89,8 @@ def _assignment(key: str, value: object) -> str:
 
 
 def _toml(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     if not isinstance(value, str):
         return re.sub(r"\.0$", "", repr(value))
     # JSON's escapes are TOML's too. What it leaves bare may still be invisible.

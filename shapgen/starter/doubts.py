@@ -7,18 +7,21 @@ import numpy as np
 
 from shapgen.errors import listed, quoted
 from shapgen.logs.options import LogOptions
-from shapgen.logs.table.names import folded
 from shapgen.logs.time.clock import usual_spacing
+from shapgen.logs.time.zones import Seconds
 from shapgen.starter.clocks import counts_time
-from shapgen.starter.survey import Column, Survey
-from shapgen.starter.timing import read_times
+from shapgen.starter.labels import SENSOR_NAME
+from shapgen.starter.survey import Column, Survey, without_serials
+from shapgen.starter.timing import read_times, regularity
 
 
 def renamed_columns(survey: Survey, used: Sequence[Column]) -> Iterator[str]:
     """Columns in use that some files name otherwise, and that may then hold something else."""
     for column in used:
         names = dict.fromkeys(header[column.position] for header in survey.respellings)
-        if others := [name for name in names if name and folded(name) != folded(column.name)]:
+        if others := [
+            one for one in names if one and without_serials(one) != without_serials(column.name)
+        ]:
             yield (
                 f"column {column.position + 1} is {quoted(column.name)} in some files and "
                 f"{listed(others, 5)} in others, and `columns` makes them one. If they differ in "
@@ -61,3 +64,18 @@ def unread_columns(survey: Survey, left_out: Mapping[str, str]) -> Iterator[str]
     for column in survey.columns:
         if not column.name and column.is_numeric and not counts_time(column, survey.files):
             yield f"left out column {column.position + 1}, which has no name. Give it one."
+
+
+def pooled_sensors(survey: Survey, columns: Sequence[Column], times: Seconds) -> Iterator[str]:
+    """In a log that is read as wide, a column whose values come and go as names of sensors do."""
+    if regularity(times, survey.files) > 0.8:
+        return
+    for column in columns:
+        is_name = SENSOR_NAME.search(column.name.lower()) or not column.is_numeric
+        is_recurring = 0 < column.codes.max() < len(column.codes) / 5
+        if is_name and is_recurring and np.mean(np.diff(column.codes) != 0) > 0.3:
+            yield (
+                f"took every row for the same sensors'. If {quoted(column.name)} says whose it "
+                "is, run `init` again with that as --sensor."
+            )
+            return

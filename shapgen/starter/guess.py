@@ -1,6 +1,7 @@
 """From log files to the text of a topology file that builds."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from shapgen.codec.model import SYMBOL_LIMIT
 from shapgen.codec.ram import ample_ram
 from shapgen.codec.settings import CodecSettings
 from shapgen.errors import InputError, counted, listed
+from shapgen.estimation.fault_codes import without_strays
 from shapgen.estimation.support import rows_needed
 from shapgen.estimation.symbols import quantise
 from shapgen.limits import MOST_SENSORS_PER_ESTIMATE
@@ -25,9 +27,11 @@ from shapgen.starter.document import topology_text
 from shapgen.starter.doubts import unread_columns
 from shapgen.starter.grouping import correlated_groups, fewest_groups, shared_rows, well_observed
 from shapgen.starter.roles import guess_roles
-from shapgen.starter.scale import guess_fault_codes, guess_step
+from shapgen.starter.scale import USUAL_CODES, guess_fault_codes, guess_step
 from shapgen.starter.survey import survey_logs
 from shapgen.topology.explain import checked
+
+COORDINATE = re.compile(r"(.*[._ ])?(lat|lon|lng|latitude|longitude)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,29 @@ def guess_topology(
     files = list({path.resolve(): path for path in files}.values())
     file_keys = {key: given[key] for key in FileOptions.model_fields if key in given}
     named = [*given.get("time", ()), *(given[key] for key in ("sensor", "value") if key in given)]
-    expected = Expected(tuple(named), given.get("columns"))
+    expected = Expected(tuple(named), given.get("columns"), tuple(given.get("where", {}).items()))
+    checked(LogOptions, {"time": "-", "timezone": given.get("timezone")}, "source")
     survey = survey_logs(files, checked(FileOptions, file_keys, "source"), expected)
     roles = guess_roles(survey, given)
     keys = dict(roles.keys)
     log = read_log(survey.paths, checked(LogOptions, keys, "source"), None)
 
-    readings = log.readings
+    readings, doubts = log.readings, [*survey.warnings, *roles.warnings]
     if "missing" not in keys and (codes := guess_fault_codes(readings)):
         keys["missing"] = codes
         readings = np.where(np.isin(readings, codes), np.nan, readings)
+        if unusual := [f"{code:g}" for code in codes if code not in USUAL_CODES]:
+            doubts.append(
+                f"took {' and '.join(unusual)} for a fault code, as it recurs far from all other "
+                "readings. If it is a true reading, take it out of `missing`."
+            )
     measured = [column for column, name in enumerate(log.sensors) if name not in roles.counters]
+    if "value" not in keys and (fixed := _fixed(readings, log.sensors, measured)):
+        measured = [column for column in measured if column not in fixed]
+        doubts.append(
+            f"left out {listed([log.sensors[column] for column in fixed])}, as constant or a "
+            "coordinate. If one is a sensor, add it to `sensors`."
+        )
     kept = [measured[index] for index in well_observed(readings[:, measured])]
     if not kept:
         raise InputError("no sensor has readings to plan from. Check `time` and `value`.")
@@ -74,7 +90,6 @@ def guess_topology(
     paths = [_relative(path, folder) for path in survey.paths]
     source = {"file": paths, **keys, "step": step or guess_step(readings, sensors)}
     guessed = source.keys() - {"file", *given, *(["step"] if step else [])}
-    doubts = [*survey.warnings, *roles.warnings]
     if "value" not in keys:
         doubts += unread_columns(survey, log.left_out)
     if counters := [name for name in log.sensors if name in roles.counters]:
@@ -96,12 +111,20 @@ def guess_topology(
             f"there is no [codec], as that needs {FEWEST_READINGS} readings of each sensor, all "
             f"within {SYMBOL_LIMIT:,} steps of 0. Log for longer, or use a coarser step."
         )
-    own = (warning for name in sensors for warning in log.sensor_warnings[name])
+    own = [warning for name in sensors for warning in log.sensor_warnings[name]]
+    own += without_strays(readings, sensors)[1]
     return Guess(
         text=topology_text(source, guessed, members, doubts, header_ram),
         summary=log.summary,
         warnings=(*doubts, *log.warnings, *own),
     )
+
+
+def _fixed(readings: NDArray[np.float64], names: Sequence[str], columns: list[int]) -> list[int]:
+    """Those that tell of the logger or its place, unless all do."""
+    is_constant = np.fmin.reduce(readings) == np.fmax.reduce(readings)
+    fixed = [one for one in columns if is_constant[one] or COORDINATE.fullmatch(names[one])]
+    return fixed if len(fixed) < len(columns) else []
 
 
 def _groups(

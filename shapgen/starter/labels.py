@@ -3,13 +3,23 @@
 import re
 
 import numpy as np
+import pandas as pd
 
-from shapgen.logs.time.dates import Seconds
+from shapgen.logs.time.zones import Seconds
+from shapgen.starter.quantities import QUANTITY_NAME
 from shapgen.starter.survey import Column, Survey
-from shapgen.starter.timing import Groups, count_pairs, lines_up, steps_within, takes_turns
+from shapgen.starter.timing import (
+    Groups,
+    count_pairs,
+    lines_up,
+    overlap,
+    regularity,
+    steps_within,
+    takes_turns,
+)
 
 SENSOR_NAME = re.compile(
-    r"sensor|node|mote|station|device|channel|(?<![a-z])(id|sta|name|mac|host|serial)$"
+    r"sensor|node|mote|station|device|channel|eui|(?<![a-z])(id|sta|name|mac|host|serial|topic)$"
 )
 
 
@@ -30,15 +40,45 @@ def guess_sensor(
         if column.is_numeric and not column.is_whole:
             is_label = is_named and (takes_turns(labels) or _shares_times(labels, times))
         else:
-            is_label = _is_surely_label(labels, survey.files, times) or (
-                is_named and (surely_long or _may_be_label(column, times))
+            is_label = (
+                _is_surely_label(labels, survey.files, times)
+                or (is_named and (surely_long or _may_be_label(column, times)))
+                or (times is not None and _untangles(column, columns, times, is_named))
             )
         if is_label:
             unique = 1 if times is None else count_pairs(times, labels) / len(labels)
             # A gateway or a model has fewer names than its sensors, and a count has more.
             size = count if is_named else -count
-            merits[column] = (round(unique, 1), is_named, takes_turns(labels), size)
+            is_thing = not QUANTITY_NAME.fullmatch(column.name)
+            merits[column] = (is_thing, round(unique, 1), is_named, takes_turns(labels), size)
+    texts = [column for column in columns if not column.is_numeric and not column.is_stamp]
+    if any(not column.is_numeric for column in merits):
+        merits = {one: own for one, own in merits.items() if not _only_numbers(one, texts)}
     return max(merits, key=merits.__getitem__, default=None)
+
+
+def _only_numbers(column: Column, texts: list[Column]) -> bool:
+    """Whether it is a number for each mix of some labels, as InfluxDB's `table` is."""
+    if not column.is_numeric or SENSOR_NAME.search(column.name.lower()):
+        return False
+    mixes = pd.MultiIndex.from_arrays([one.codes for one in texts]).factorize()[0]
+    return bool(count_pairs(column.codes, mixes) == mixes.max() + 1)
+
+
+def _untangles(label: Column, columns: list[Column], times: Seconds, is_named: bool) -> bool:
+    """Whether the rows of each label keep a beat, or run smoothly, as all together do not."""
+    order = np.argsort(times, kind="stable")
+    labels, together = label.codes[order], np.zeros(len(times), np.intp)
+    if np.mean(np.diff(labels) != 0) < 0.1:
+        return False
+    beat = regularity(times, together)
+    if regularity(times, label.codes) > max(0.5, beat + 0.15) and not _is_steady(times[order]):
+        return True
+    if beat > 0.8 or (label.is_numeric and not is_named):
+        return False
+    numeric = (one.numbers[order] for one in columns if one.is_numeric and one is not label)
+    changes = ([np.abs(steps_within(one, by)) for by in (labels, together)] for one in numeric)
+    return any(len(own) and 0 < own.mean() < 0.6 * mixed.mean() for own, mixed in changes)
 
 
 def _is_named(column: Column, survey: Survey, surely_long: bool) -> bool:
@@ -54,11 +94,17 @@ def _is_surely_label(labels: Groups, files: Groups, times: Seconds | None) -> bo
     """Signs that need no help from the column's name."""
     changes = np.diff(labels) != 0
     names_files = labels.max() == files.max() and (changes == (np.diff(files) != 0)).all()
-    if names_files or takes_turns(labels):
+    if names_files or takes_turns(labels) or _names_files(labels, files, times):
         return True
     if times is None or len(np.unique(times)) >= 0.6 * np.bincount(files).max():
         return False
     return lines_up(times, labels)
+
+
+def _names_files(labels: Groups, files: Groups, times: Seconds | None) -> bool:
+    """Each file has one label, and files with different labels cover the same times."""
+    is_constant = count_pairs(labels, files) == files.max() + 1
+    return bool(is_constant and times is not None and overlap(times, labels))
 
 
 def _may_be_label(column: Column, times: Seconds | None) -> bool:

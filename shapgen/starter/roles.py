@@ -1,24 +1,27 @@
 """Guessing the layout of a log: which columns are `time`, `sensor` and `value`."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from shapgen.errors import InputError, printable, quoted
+from shapgen.errors import InputError
 from shapgen.logs.options import LogOptions
 from shapgen.logs.table.names import same_but_for_dates
 from shapgen.logs.time.clock import usual_spacing
-from shapgen.logs.time.dates import Seconds
+from shapgen.logs.time.zones import Seconds
+from shapgen.starter.changes import holds_only_changes, polling_period
 from shapgen.starter.clocks import calendar_columns, time_candidates
-from shapgen.starter.doubts import renamed_columns, rival_times
+from shapgen.starter.doubts import pooled_sensors, renamed_columns, rival_times
 from shapgen.starter.labels import guess_sensor
+from shapgen.starter.quantities import guess_value, refuse_mixed
 from shapgen.starter.survey import Column, Survey
-from shapgen.starter.timing import Groups, guess_period, keeps_time, lines_up, read_times
+from shapgen.starter.timing import Groups, guess_period, keeps_time, lines_up, overlap, read_times
 
-VALUE_NAMES = ("value", "val", "reading")
+HOLD_WARNING = (
+    "a sensor's row never repeats its last reading, so this seems a log of changes, and `hold` is "
+    "set. Check that `period` is the time between your sensors' samples."
+)
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,15 @@ def guess_roles(survey: Survey, given: dict[str, Any]) -> Roles:
     times = read_times(time, known) if time else None
 
     value = survey.column(given["value"]) if "value" in given else None
-    rest = [c for c in survey.columns if c.name and c not in clocks and c is not value]
+    filtered = [survey.column(name) for name in given.get("where", ())]
+    rest = [c for c in survey.columns if c.name and c not in (*clocks, *filtered, value)]
     if "sensor" in given:
         sensor: Column | None = survey.column(given["sensor"])
     else:
         sensor = guess_sensor(survey, rest, times, bool(value) and not survey.files.any())
     if value is None and (sensor or _is_file_per_sensor(survey, times)):
-        value = _only_value([column for column in rest if column is not sensor])
+        others = [column for column in rest if column is not sensor]
+        value = guess_value(others, sensor.codes if sensor else survey.files)
     if value and not sensor and not survey.files.any() and not survey.other_headers:
         raise InputError("no column seems to name the sensors. Say which with `sensor`.")
 
@@ -77,11 +82,20 @@ def guess_roles(survey: Survey, given: dict[str, Any]) -> Roles:
         keys["columns"] = survey.names
     if times is not None:
         if value:
-            groups = sensor.codes if sensor else survey.files
+            groups, values, own_times = (
+                sensor.codes if sensor else survey.files,
+                value.numbers,
+                times,
+            )
+            refuse_mixed([one for one in rest if one not in (sensor, value)], value, groups, times)
             time, period = _line_up(candidates, times, groups, known)
         else:
-            period = _wide_period(survey, rest, times)
-            warnings += rival_times(survey, time, known)
+            values, own_times, groups = _filled_cells(rest, times)
+            period = _wide_period(survey, own_times, groups, times)
+            warnings += [*rival_times(survey, time, known), *pooled_sensors(survey, rest, times)]
+        if known.hold or holds_only_changes(values, own_times, groups, time[0].name):
+            keys["hold"], period = True, polling_period(own_times, groups)
+            warnings += [HOLD_WARNING] * (not known.hold)
         keys |= {"time": tuple(column.name for column in time), "period": period}
     if value:
         warnings += renamed_columns(survey, [*time, *([sensor] if sensor else []), value])
@@ -112,30 +126,7 @@ def _is_file_per_sensor(survey: Survey, times: Seconds | None) -> bool:
         return False
     if times is None:
         return len(survey.names) == 1
-    spans = pd.Series(times).groupby(survey.files).agg(["min", "max"])
-    whole = spans["max"].max() - spans["min"].min()
-    return bool((spans["max"] - spans["min"]).sum() > 1.5 * whole)
-
-
-def _only_value(columns: list[Column]) -> Column:
-    numeric = [column for column in columns if column.is_numeric and column.examples]
-    varying = [column for column in numeric if column.codes.any()] or numeric
-    named = [column for column in varying if column.name.lower() in VALUE_NAMES]
-    if len(named or varying) == 1:
-        return (named or varying)[0]
-    if not varying:
-        cells = (cell for column in reversed(columns) for cell in column.examples)
-        if cell := next((cell for cell in cells if re.search(r"\d", cell)), None):
-            raise InputError(
-                f"no column seems to hold readings. Cells such as {quoted(cell[:40])} are not "
-                "numbers: remove any units or other text."
-            )
-        raise InputError("no column seems to hold readings. Say which with `value`.")
-    choices = "".join(
-        f"\n  {quoted(column.name)}: {printable('  '.join(column.examples[:3]))}"
-        for column in varying
-    )
-    raise InputError(f"several columns hold readings. Say which to plan for with `value`:{choices}")
+    return overlap(times, survey.files)
 
 
 def _line_up(
@@ -152,12 +143,19 @@ def _line_up(
     return candidates[0], period
 
 
-def _wide_period(survey: Survey, columns: list[Column], times: Seconds) -> float | None:
+def _filled_cells(columns: list[Column], times: Seconds) -> tuple[Seconds, Seconds, Groups]:
+    """The values, times and sensors of a wide log's readings."""
+    numbers = [column.numbers for column in columns if column.is_numeric]
+    values = np.reshape(numbers, (len(numbers), len(times)))
+    sensors, rows = np.nonzero(~np.isnan(values))
+    return values[sensors, rows], times[rows], sensors
+
+
+def _wide_period(survey: Survey, filled: Seconds, sensors: Groups, times: Seconds) -> float | None:
     """A wide log needs a period if its sensors are in different files, or on different rows."""
-    filled = [~np.isnan(column.numbers) for column in columns if column.is_numeric]
-    if filled:
-        sensors, rows = np.nonzero(filled)
-        period = None if lines_up(times[rows], sensors) else guess_period(times[rows], sensors)
-        if period and period > 1.5 * usual_spacing(np.unique(times[~np.isnan(times)])):
-            return period
+    period = (
+        guess_period(filled, sensors) if len(filled) and not lines_up(filled, sensors) else None
+    )
+    if period and period > 1.5 * usual_spacing(np.unique(times[~np.isnan(times)])):
+        return period
     return guess_period(times, survey.files) if survey.other_headers else None

@@ -7,21 +7,31 @@ from statistics import median_low
 import numpy as np
 from numpy.typing import NDArray
 
-FAULT_CODES = (-99999.0, -32768.0, -9999.0, -999.9, -999.0, -99.9, -127.0, 9999.0, 65535.0)
+from shapgen.estimation.fault_codes import FEWEST_REPEATS, stray_values
+
+# One of these need not be repeated.
+USUAL_CODES = (-99999.0, -32768.0, -9999.0, -999.9, -999.0, -99.9, -127.0, 9999.0, 65535.0)
 MOST_DECIMALS = 6
 ON_GRID = 0.99
 FEWEST_LEVELS = 8
 
 
 def guess_fault_codes(readings: NDArray[np.float64]) -> tuple[float, ...]:
-    """The usual codes for a fault that occur, and lie far from every true reading."""
-    is_code = np.isin(readings, FAULT_CODES)
-    others = readings[~is_code & ~np.isnan(readings)]
-    if not len(others):
+    """Values that stand apart, and that no sensor could truly read. 0 may well mean off."""
+    lone = {value for column in readings.T for value in stray_values(column, fewest=1)} - {0}
+    values, counts = np.unique(readings[np.isin(readings, list(lone))], return_counts=True)
+    strays = values[counts >= FEWEST_REPEATS].tolist()
+    is_code = np.isin(readings, [*USUAL_CODES, *strays])
+    others = np.where(is_code, np.nan, readings)
+    low, high = np.fmin.reduce(others), np.fmax.reduce(others)
+    if np.isnan(low).all():
         return ()
-    low, high = others.min(), others.max()
-    codes = np.unique(readings[is_code]).tolist()
-    return tuple(code for code in codes if not 2 * low - high <= code <= 2 * high - low)
+
+    def is_apart(code: float) -> bool:
+        room = (high - low) * (0.02 if code in strays else 1)
+        return not ((low - room <= code) & (code <= high + room)).any()
+
+    return tuple(filter(is_apart, np.unique(readings[is_code]).tolist()))
 
 
 def guess_step(readings: NDArray[np.float64], sensors: Sequence[str]) -> float | dict[str, float]:

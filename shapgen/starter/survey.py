@@ -13,16 +13,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shapgen.errors import InputError, listed, quoted, suggestion
-from shapgen.logs.cells import is_gap, is_number, is_value
+from shapgen.logs.cells import is_gap, is_measure, is_number, is_value
 from shapgen.logs.formats.skipping import read_each
 from shapgen.logs.options import FileOptions
 from shapgen.logs.table.header import Expected
-from shapgen.logs.table.names import NameIndex, folded
+from shapgen.logs.table.names import NameIndex, column_key, folded
 from shapgen.logs.table.numbers import parse_numbers
-from shapgen.logs.table.table import Table, open_table
+from shapgen.logs.table.opening import open_tables
+from shapgen.logs.table.table import LogTable
+from shapgen.logs.time.times import compact_dates
 
 MOST_ROWS = 100_000
 MOST_COLUMNS = 40
+MOST_FIELDS = 400  # of nested records
 # What a date or a time has, and a name such as 1-2 or 10.0.0.1 lacks.
 STAMP_SIGN = re.compile(
     r"\d{4}|:|[a-z]|^\d\d?[-/.]\d\d?[-/.]\d\d(?: |$)|^\d\d/\d\d$", re.IGNORECASE
@@ -49,12 +52,19 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
-        return 2 * sum(map(is_number, self.examples)) > len(self.examples)
+        return 2 * sum(is_number(one) or is_measure(one) for one in self.examples) > len(
+            self.examples
+        )
 
     @cached_property
     def is_stamp(self) -> bool:
         stamps = sum(is_value(cell) and bool(STAMP_SIGN.search(cell)) for cell in self.examples)
         return not self.is_numeric and 2 * stamps > len(self.examples)
+
+    @cached_property
+    def is_compact_date(self) -> bool:
+        """Such as 202403140020."""
+        return self.is_whole and self.codes.max() > 9 and compact_dates(self.numbers) is not None
 
     @cached_property
     def is_time_of_day(self) -> bool:
@@ -95,29 +105,46 @@ class Survey:
     def column(self, name: str) -> Column:
         """Find a column by any file's name for it."""
         for header in (self.names, *self.respellings):
-            for position in NameIndex(header).find(name):
+            positions = NameIndex(header).find_column(name)
+            if len(names := list(dict.fromkeys(header[one] for one in positions))) > 1:
+                raise InputError(f"{quoted(name)} may be {listed(names)}. Name one in full.")
+            for position in positions:
                 return next(column for column in self.columns if column.position == position)
         raise InputError(f"there is no column {quoted(name)}. {suggestion(name, self.names)}")
 
 
 def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected) -> Survey:
     """Sample the files. The columns that are expected are taken wherever they stand."""
-    tables, warnings = read_each(files, lambda path: _open(path, options, expected))
-    commonest = Counter(table.names for table in tables).most_common(1)[0][0]
+    sources: dict[LogTable, Path] = {}
+
+    def read(path: Path) -> list[LogTable]:
+        tables = _open(path, options, expected)
+        sources.update(dict.fromkeys(tables, path))
+        return tables
+
+    tables, warnings = read_each(files, read)
+    by_size = sorted(tables, key=lambda table: -len(table.origin.lines).bit_length())
+    commonest = Counter(table.names for table in by_size).most_common(1)[0][0]
     if strays := [table for table in tables if _is_no_log(table.names, commonest, expected)]:
         tables = [table for table in tables if table not in strays]
         left_out = listed([table.origin.path.name for table in strays])
         warnings.append(f"left out {left_out}, for want of any column that was asked for.")
-    paths = [table.origin.path for table in tables]
+    paths = list(dict.fromkeys(sources[table] for table in tables))
     others = [names for names in dict.fromkeys(t.names for t in tables) if names != commonest]
     respellings = [header for header in others if _is_respelling(header, commonest)]
     tables = [table for table in tables if table.names in (commonest, *respellings)]
     names = commonest if any(commonest) else tuple(str(n + 1) for n in range(len(commonest)))
 
-    positions = {*range(min(len(names), MOST_COLUMNS)), len(names) - 1}
+    is_nested = sum("." in name for name in names) > MOST_COLUMNS / 2
+    positions = {
+        *range(min(len(names), MOST_FIELDS if is_nested else MOST_COLUMNS)),
+        len(names) - 1,
+    }
     for index in map(NameIndex, (names, *respellings)):
-        positions.update(position for name in expected.names for position in index.find(name))
-    rows = max(100, MOST_ROWS // len(tables))
+        positions.update(
+            position for name in expected.names for position in index.find_column(name)
+        )
+    rows = max(100, MOST_ROWS // len(tables) // max(1, len(positions) // MOST_COLUMNS))
     samples = [table.read(sorted(positions), most_rows=rows) for table in tables]
     columns = []
     for position in sorted(positions):
@@ -134,23 +161,29 @@ def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected)
     return Survey(columns, file_of_row, names, any(commonest), others, respellings, paths, warnings)
 
 
-def _open(path: Path, options: FileOptions, expected: Expected) -> Table:
+def _open(path: Path, options: FileOptions, expected: Expected) -> list[LogTable]:
     # A reading of the file that finds a header beats any that does without.
     try:
-        return open_table(path, options, expected)
+        return open_tables(path, options, expected)
     except InputError:
-        return open_table(path, options, replace(expected, optional=True))
+        return open_tables(path, options, replace(expected, optional=True))
 
 
 def _is_no_log(header: tuple[str, ...], usual: tuple[str, ...], expected: Expected) -> bool:
     """A glob may also catch a file such as a list of the stations."""
-    has_any = [any(map(NameIndex(names).find, expected.names)) for names in (usual, header)]
+    has_any = [any(map(NameIndex(names).find_column, expected.names)) for names in (usual, header)]
     return has_any == [True, False] and not _is_respelling(header, usual)
+
+
+def without_serials(name: str) -> str:
+    """A logger may put its own number in brackets after each name."""
+    return re.sub(r"\d{4,}(?=[^(]*\))", "", column_key(name))
 
 
 def _is_respelling(header: tuple[str, ...], usual: tuple[str, ...]) -> bool:
     if len(header) != len(usual):
         return False
-    changed = [folded(a) for a, b in zip(header, usual, strict=True) if folded(a) != folded(b)]
+    pairs = zip(header, usual, strict=True)
+    changed = [folded(a) for a, b in pairs if without_serials(a) != without_serials(b)]
     is_moved = not set(map(folded, usual)).isdisjoint(changed)
     return not any(header) or (2 * len(changed) < len(usual) and not is_moved)

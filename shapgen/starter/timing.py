@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError
 from shapgen.logs.options import LogOptions
-from shapgen.logs.time.dates import Seconds
-from shapgen.logs.time.times import parse_times
+from shapgen.logs.time.times import localised, parse_times
+from shapgen.logs.time.zones import Seconds
 from shapgen.starter.survey import Column
 
 Groups = NDArray[np.intp]
@@ -26,11 +26,12 @@ def read_times(columns: list[Column], given: LogOptions) -> Seconds:
     cells = [
         column.numbers
         if column.is_numeric
-        else np.array(list(map(str.encode, column.texts)), "S64")
+        else np.array(list(map(str.encode, column.texts)), "S96")
         for column in columns
     ]
     try:
-        return parse_times(cells, given, lambda _row, message: InputError(message))
+        seconds, are_dates = parse_times(cells, given, lambda _row, message: InputError(message))
+        return localised(seconds, cells, "", given.timezone) if are_dates else seconds
     except InputError:
         return np.full(len(cells[0]), np.nan)
 
@@ -41,7 +42,15 @@ def takes_turns(codes: Groups) -> bool:
     return bool(np.count_nonzero(waits > (codes.max() + 1) / 2) > 0.85 * len(waits))
 
 
-def count_pairs(times: Seconds, sensors: Groups) -> int:
+def regularity(times: Seconds, groups: Groups) -> float:
+    """The share of the steps within groups that are about their group's usual one."""
+    order = np.argsort(times, kind="stable")
+    steps = pd.Series(times[order]).groupby(groups[order]).diff()
+    usual = steps.groupby(groups[order]).transform("median")
+    return float(((steps - usual).abs() < 0.1 * usual).sum() / max(1, steps.count()))
+
+
+def count_pairs(times: Seconds | Groups, sensors: Groups) -> int:
     """How many distinct pairs of a time and a sensor there are."""
     return len(pd.MultiIndex.from_arrays([times, sensors]).unique())
 
@@ -51,6 +60,13 @@ def lines_up(times: Seconds, sensors: Groups) -> bool:
     distinct = len(np.unique(times))
     pairs = count_pairs(times, sensors)
     return pairs > 0.9 * len(times) and pairs > 0.6 * distinct * len(np.unique(sensors))
+
+
+def overlap(times: Seconds, groups: Groups) -> bool:
+    """Whether the groups cover much the same times, and do not follow one another."""
+    spans = pd.Series(times).groupby(groups).agg(["min", "max"])
+    whole = spans["max"].max() - spans["min"].min()
+    return bool((spans["max"] - spans["min"]).sum() > 1.2 * whole)
 
 
 def keeps_time(counter: Seconds, times: Seconds, period: float) -> bool:

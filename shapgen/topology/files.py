@@ -2,11 +2,11 @@
 
 import glob
 import os
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePath
 
 from shapgen.errors import InputError, encodable_names, located, quoted
+from shapgen.logs.formats.text import natural_order
 from shapgen.topology.topology import Topology
 
 
@@ -45,7 +45,7 @@ def matching_files(folder: Path, name: str) -> list[Path]:
             return [folder / spelling]
         with encodable_names():
             found = glob.glob(spelling, root_dir=folder, recursive=True)  # noqa: PTH207
-        paths = [folder / match for match in sorted(found, key=_natural)]
+        paths = [folder / match for match in sorted(found, key=natural_order)]
         if files := [path for path in paths if path.is_file()]:
             return files
     return []
@@ -70,9 +70,3 @@ def _named_files(folder: Path, name: str) -> list[Path]:
         f"no file matches {quoted(name)}. Paths are relative to the topology file's folder, "
         f"{quoted(str(folder))}."
     )
-
-
-def _natural(name: str) -> list[tuple[int, str]]:
-    """Put log2 before log10."""
-    parts = re.split(r"([0-9]+)", name)
-    return [(int(part), part) if index % 2 else (0, part) for index, part in enumerate(parts)]

@@ -29,6 +29,7 @@ for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
 REFUSALS = {
     "file": "2,048 MiB",
     "gzip": "1,024 MiB",
+    "archive": "1,024 MiB",
     "zip": "256 MiB",
     "sheet": "20,000,000 cells",
     "line": "4 MiB",
@@ -45,8 +46,12 @@ def write_oversized(folder):
         sparse.truncate(2049 * MIB)
     (folder / "gzip").write_bytes(gzip.compress(b"1" * MIB) * 20_000)
     with zipfile.ZipFile(folder / "zip", "w") as archive:
+        archive.writestr("[Content_Types].xml", b"")
         archive.writestr("sheet.xml", b"")
         archive.getinfo("sheet.xml").file_size = 257 * MIB
+    with zipfile.ZipFile(folder / "archive", "w") as archive:
+        archive.writestr("log.csv", b"")
+        archive.getinfo("log.csv").file_size = 1025 * MIB
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(folder / "sheet")

@@ -121,10 +121,12 @@ def test_files_with_no_rows_are_skipped(read, text, keys):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ("t,a\n1,21.5 °C\n2,22 °C\n", '"21.5 °C" are not numbers'),
-        ({"1.csv": WIDE, "2.csv": "a\n" + "45%\n" * 50}, r'2\.csv.*line 51 is "45%"'),
+        ("t,a\n1,21.5 ok\n2,22 ok\n", '"21.5 ok" are not numbers'),
+        ({"1.csv": WIDE, "2.csv": "a\n" + "45$\n" * 50}, r'2\.csv.*line 51 is "45\$"'),
         (b"\xd0\xcf\x11\xe0" + bytes(500), r"old Excel workbook \(xls\)"),
-        ('{"t": 1, "a": 2.5}\n{"t": 2, "a": 3}\n', "JSON lines"),
+        ('[\n{\n"t": 1,\n"a" 2.5\n}\n]', "line 4: the JSON cannot be read"),
+        (b"SQLite format 3\0" + bytes(999), "the database cannot be read"),
+        (b"PAR1\x15" + bytes(999), "Parquet"),
         ({"~$log.xlsx": "Ann"}, "lock file"),
     ],
 )

@@ -164,9 +164,9 @@ def test_clusters_are_small_enough_for_their_pairs(guess):
     assert guess("time,a,b", rows)[1] == [["a"], ["b"]]
 
 
-def test_units_in_the_cells_are_quoted(guess):
-    rows = [(time, name, f"{v}%") for time, name, v in packets(lambda t, k: (t, "abc"[k]))]
-    with pytest.raises(InputError, match=r'"[\d.]+%" are not numbers'):
+def test_words_in_the_cells_are_quoted(guess):
+    rows = [(time, name, f"{v}$") for time, name, v in packets(lambda t, k: (t, "abc"[k]))]
+    with pytest.raises(InputError, match=r'"[\d.]+\$" are not numbers'):
         guess("time,node,v", rows)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from shapgen.errors import counted, quoted
+from shapgen.errors import counted, listed, quoted
 from shapgen.logs.alignment.series import Series
 from shapgen.logs.alignment.stack import Stack
 from shapgen.logs.options import LogOptions
@@ -31,8 +31,8 @@ def clash_warnings(
         return []
     return [
         f"{stack.place(min(clashes))}: replaced {counted(len(clashes), 'reading')}{whose} by a "
-        "different one with the same time and sensor. Check `time`, and that the rows hold only "
-        "one quantity."
+        "different one with the same time and sensor. Check `time`. If the rows hold several "
+        "quantities, keep one with `where`."
     ]
 
 
@@ -59,11 +59,30 @@ def is_crowded(clock: Clock, duplicates: int) -> bool:
 
 def crowding_warning(clock: Clock, duplicates: int, options: LogOptions) -> str:
     """Word the warning for a crowded log."""
-    keys = "`time` and `period`" if options.sensor else "`time`, `period`, `sensor` and `value`"
+    keys = (
+        "`time`, `period` and `where`"
+        if options.sensor
+        else "`time`, `period`, `sensor` and `value`"
+    )
     return (
         f"{duplicates:,} of {counted(len(clock.slots), 'row')} share a time with a later one, "
         f"which replaces them. If that is not meant, check {keys}."
     )
+
+
+def position_warnings(stack: Stack, options: LogOptions) -> Iterator[str]:
+    """For files of different sensors: warn if they are paired by count, though they have times."""
+    # A count that skips is a packet's own, which may pair the files better than their clocks.
+    counts = (column for part in stack.parts for column in part.times)
+    if any(column.dtype.kind != "f" or (np.diff(column) != 1).any() for column in counts):
+        return
+    for part in (part for part in stack.parts if part.unused_time):
+        by = f"by {listed(options.time)}" if options.time else "by their position"
+        yield (
+            f"the files' rows are paired {by}, though {quoted(str(part.unused_time))} looks like a "
+            "time. Unless the files start together and skip nothing, set `time` to it."
+        )
+        return
 
 
 def restart_warnings(stack: Stack, clock: Clock, sensors: Iterable[Rows]) -> Iterator[str]:

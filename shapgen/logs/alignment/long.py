@@ -9,15 +9,25 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shapgen.errors import counted, listed
-from shapgen.logs.alignment.collisions import clash_warnings, is_crowded, restart_warnings
-from shapgen.logs.alignment.series import Gathered, Series, check_sensor_count, choose_sensors
+from shapgen.logs.alignment.collisions import (
+    clash_warnings,
+    is_crowded,
+    position_warnings,
+    restart_warnings,
+)
+from shapgen.logs.alignment.series import (
+    Gathered,
+    Series,
+    check_sensor_count,
+    check_units,
+    choose_sensors,
+)
 from shapgen.logs.alignment.stack import Stack
-from shapgen.logs.formats.skipping import read_each
 from shapgen.logs.options import LogOptions
 from shapgen.logs.table.names import NameIndex, folded, same_but_for_dates
-from shapgen.logs.table.parts import Part, open_log, read_part
+from shapgen.logs.table.parts import Part, read_parts
 from shapgen.logs.time.clock import Clock, make_clock
-from shapgen.logs.time.dates import Seconds
+from shapgen.logs.time.zones import Seconds
 
 RowsBySensor = dict[str, NDArray[np.intp]]
 
@@ -26,7 +36,9 @@ def gather_long(
     files: Sequence[Path], options: LogOptions, sensors: Sequence[str] | None
 ) -> Gathered:
     """Read every row, since every sensor sets the clock, and keep those asked for."""
-    parts, warnings = read_each(files, lambda path: _read(path, options))
+    parts, warnings = read_parts(
+        files, options, lambda table: [table.column(str(options.value), "`value`")]
+    )
     stack = Stack(parts)
     names, owners = _owners(stack.parts)
     times, doubts = _times(stack, owners, options)
@@ -52,20 +64,29 @@ def gather_long(
     has_word[list(words)] = True
     known = NameIndex(members)
     series = {}
+    with_units = {file: one for file, one in enumerate(columns) if one.units is not None}
     for name, sensor in choose_sensors(known, sensors).items():
         rows = members[known.names[sensor]]
         own_words = {row: words[row] for row in rows[has_word[rows]].tolist()}
         series[name] = Series(rows, values[rows], own_words)
+        check_units(stack, name, series[name], with_units)
 
-    repeats = {name: clock.count_repeats(rows) for name, rows in members.items()}
+    # A row of another kind of message has no reading, and replaces none.
+    is_read = ~np.isnan(values)
+    repeats = {name: clock.count_repeats(rows[is_read[rows]]) for name, rows in members.items()}
     duplicates = sum(repeats.values())
     warnings += restart_warnings(stack, clock, members.values())
     if not is_crowded(clock, duplicates):
         repeating = (rows for name, rows in members.items() if repeats[name])
         warnings += clash_warnings(stack, clock, (Series(r, values[r], {}) for r in repeating))
     placed = sum(map(len, members.values())) - duplicates
-    if options.time and len(members) > 1 and placed < 1.1 * len(clock.samples):
-        warnings.append("the sensors hardly ever share a time. Set `period`, or a longer one.")
+    if options.time and not options.hold and len(members) > 1 and placed < 1.1 * len(clock.samples):
+        warnings.append(
+            "the sensors hardly ever share a time. Set `period`, or a longer one, and for a log of "
+            "changes `hold`."
+        )
+    if len(parts) > 1 and len(members) > 1:
+        warnings += position_warnings(stack, options)
     if not options.time and len({clock.slots[rows[-1]] for rows in members.values()}) > 1:
         warnings.append(
             "the sensors have unequal numbers of rows, so pairing their readings by count may be "
@@ -77,11 +98,6 @@ def gather_long(
 def file_sensor(path: Path) -> str:
     """The sensor that a file is named for: `north` for north.csv and north.csv.gz."""
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
-
-
-def _read(path: Path, options: LogOptions) -> Part:
-    table = open_log(path, options)
-    return read_part(table, options, [table.column(str(options.value), "`value`")])
 
 
 def _owners(parts: Sequence[Part]) -> tuple[list[str], NDArray[np.intp]]:

@@ -10,6 +10,8 @@ from shapgen.errors import InputError, listed, quoted, suggestion
 from shapgen.logs import limits
 from shapgen.logs.alignment.stack import Stack
 from shapgen.logs.table.names import NameIndex
+from shapgen.logs.table.numbers import Numbers
+from shapgen.logs.table.units import base_of
 from shapgen.logs.time.clock import Clock
 
 
@@ -56,6 +58,24 @@ def choose_sensors(known: NameIndex, asked: Sequence[str] | None) -> dict[str, i
         if taken.setdefault(found[0], name) != name:
             raise InputError(f"{listed([taken[found[0]], name])} are one sensor. Keep one name.")
     return {name: sensor for sensor, name in taken.items()}
+
+
+def check_units(stack: Stack, sensor: str, series: Series, columns: Mapping[int, Numbers]) -> None:
+    """Refuse readings in units that no prefix relates. `columns` are the series', by file."""
+    first_rows: dict[str, int] = {}
+    for file, column in columns.items():
+        if column.units is not None:
+            rows = series.rows[~np.isnan(series.values)] - stack.starts[file]
+            rows = rows[(rows >= 0) & (rows < len(column.units))]
+            for unit, at in zip(*np.unique(column.units[rows], return_index=True), strict=True):
+                first_rows.setdefault(base_of(unit)[0], int(rows[at]) + stack.starts[file])
+    # Beside bare numbers, K may as well mean thousands.
+    if len(units := [unit for unit in first_rows if unit or "K" in first_rows]) > 1:
+        raise stack.error(
+            max(first_rows[unit] for unit in units),
+            f"{quoted(sensor)} has readings in the units {listed(units)}. Convert them to one, or "
+            "keep one quantity with `where`.",
+        )
 
 
 def check_sensor_count(count: int) -> None:

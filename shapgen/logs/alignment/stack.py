@@ -10,9 +10,9 @@ from shapgen.errors import InputError
 from shapgen.logs.options import LogOptions
 from shapgen.logs.table.parts import Part
 from shapgen.logs.table.table import Origin
-from shapgen.logs.time.dates import Seconds
 from shapgen.logs.time.review import review_times
-from shapgen.logs.time.times import number_labels, parse_times, stamps_at
+from shapgen.logs.time.times import Times, localised, number_labels, parse_times, stamps_at
+from shapgen.logs.time.zones import Seconds
 
 
 class Stack:
@@ -75,20 +75,27 @@ class Stack:
         for files in alike.values():
             ends = np.cumsum([len(self.parts[file].origin.lines) for file in files])
             together, doubts = self._parse(files, options, all_alike=len(alike) == 1)
-            by_file |= zip(files, np.split(together, ends[:-1]), strict=True)
+            for file, own in zip(files, np.split(together.seconds, ends[:-1]), strict=True):
+                part = self.parts[file]
+                if together.are_dates:
+                    own = localised(own, part.times, part.time_title, options.timezone)
+                by_file[file] = own
             warnings += doubts
         times = [by_file[file] for file in range(len(self.parts))]
-        return np.concatenate(times), warnings + review_times(self.parts, times)
+        return np.concatenate(times), warnings + review_times(self.parts, times, options)
 
     def _parse(
         self, files: list[int], options: LogOptions, all_alike: bool
-    ) -> tuple[Seconds, list[str]]:
+    ) -> tuple[Times, list[str]]:
         by_column = zip(*(self.parts[file].times for file in files), strict=True)
         columns = [np.concatenate(pieces) if pieces[1:] else pieces[0] for pieces in by_column]
         times = parse_times(
             columns, options, lambda row, message: self.error(self.rows(files)[row], message)
         )
-        if options.period or options.date_order or not all_alike or np.isnan(times).mean() <= 0.5:
+        untimed = np.isnan(times.seconds)
+        if options.period or options.date_order or not all_alike or untimed.mean() <= 0.5:
             return times, []
         doubt = "the times are neither dates nor numbers, so their order is that of the rows."
-        return number_labels(columns), [f"{self.place(int(np.isnan(times).argmax()))}: {doubt}"]
+        return Times(number_labels(columns), False), [
+            f"{self.place(int(untimed.argmax()))}: {doubt}"
+        ]

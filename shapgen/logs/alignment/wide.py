@@ -6,18 +6,23 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shapgen.errors import quoted
-from shapgen.logs.alignment.collisions import restart_warnings
-from shapgen.logs.alignment.series import Gathered, Series, check_sensor_count, choose_sensors
+from shapgen.logs.alignment.collisions import position_warnings, restart_warnings
+from shapgen.logs.alignment.series import (
+    Gathered,
+    Series,
+    check_sensor_count,
+    check_units,
+    choose_sensors,
+)
 from shapgen.logs.alignment.stack import Stack
-from shapgen.logs.cells import is_gap
-from shapgen.logs.formats.skipping import read_each
 from shapgen.logs.options import LogOptions
-from shapgen.logs.table.layout import SAMPLE_COLUMNS
 from shapgen.logs.table.names import NameIndex, folded
-from shapgen.logs.table.parts import Part, open_log, read_part
-from shapgen.logs.table.table import Table
+from shapgen.logs.table.numbers import Numbers
+from shapgen.logs.table.parts import read_parts
+from shapgen.logs.table.table import LogTable
 from shapgen.logs.time.clock import make_clock
 
 
@@ -27,8 +32,19 @@ def gather_wide(
     """Read only the columns asked for, though every file and row sets the clock."""
     known = NameIndex()
     asked = None if sensors is None else set(map(folded, sensors))
-    found, warnings = read_each(files, lambda path: _read(path, options, known, asked))
-    parts, places, sparse = zip(*found, strict=True)
+    places: list[dict[int, int]] = []
+    sparse: list[bool] = []
+
+    def choose(table: LogTable) -> list[int]:
+        others = {table.column(name, "`time`") for name in options.time}
+        others |= {table.column(name, "`where`") for name in options.where}
+        places.append(_place_sensors(table, others, known))
+        sparse.append(table.is_sparse(others))
+        names = (table.names[column] for column in places[-1].values())
+        wanted = (name for name in names if asked is None or folded(name) in asked)
+        return [table.column(name, "a sensor") for name in wanted]
+
+    parts, warnings = read_parts(files, options, choose)
     stack = Stack(parts)
     times, doubts = stack.times(options) if options.time else (stack.row_numbers(places), [])
     clock = make_clock(times, options.period if options.time else 1)
@@ -53,6 +69,10 @@ def gather_wide(
             if clock.slots[stack.starts[file] + row] >= 0
         }
         series[name] = Series(rows[group], values, words)
+        check_units(stack, name, series[name], columns)
+        if any(column.is_silent is not None for column in columns.values()):
+            says = ~np.concatenate(list(map(_silence, columns.values())))[orders[group]]
+            series[name] = Series(rows[group][says], values[says], words)
     others = [name for name in series if sensors is None and not _is_numeric(series[name])]
     left_out = {name: _cell_with_digits(series.pop(name)) for name in others}
     if sensors is None and not series:
@@ -66,35 +86,21 @@ def gather_wide(
     shared = map(stack.rows, alike.values())
     duplicates = sum(clock.count_repeats(own[clock.order(own)]) for own in shared)
     warnings += [*doubts, *restart_warnings(stack, clock, rows.values())]
+    if len(orders) > 1:
+        warnings += position_warnings(stack, options)
     return Gathered(stack, clock, series, duplicates, warnings, left_out)
 
 
-def _read(
-    path: Path, options: LogOptions, known: NameIndex, asked: set[str] | None
-) -> tuple[Part, dict[int, int], bool]:
-    table = open_log(path, options)
-    place = _place_sensors(table, options, known)
-    names = [table.names[column] for column in place.values()]
-    wanted = [name for name in names if asked is None or folded(name) in asked]
-    part = read_part(table, options, [table.column(name, "a sensor") for name in wanted])
-    return part, place, _is_sparse(table, list(place.values()))
+def _silence(column: Numbers) -> NDArray[np.bool_]:
+    return np.zeros(len(column.values), bool) if column.is_silent is None else column.is_silent
 
 
-def _is_sparse(table: Table, columns: list[int]) -> bool:
-    """Whether the sensors take turns, so that rows complete one another."""
-    some = columns[:SAMPLE_COLUMNS]
-    filled = np.array([[not is_gap(row[n]) for n in some] for row in table.layout.sample], bool)
-    # Spare columns are empty throughout, and a few others, such as a count, may be full.
-    return bool(filled.any() and np.median(filled[:, filled.any(axis=0)].mean(axis=0)) < 0.6)
-
-
-def _place_sensors(table: Table, options: LogOptions, known: NameIndex) -> dict[int, int]:
+def _place_sensors(table: LogTable, others: set[int], known: NameIndex) -> dict[int, int]:
     """Give the column of each sensor in a file, and learn the sensors that are new."""
-    times = {table.column(name, "`time`") for name in options.time}
     own = set(table.names)
     place = {}
     for column, name in enumerate(table.names):
-        if name and column not in times:
+        if name and column not in others:
             # Names that differ in case are two sensors only if one file has both.
             spellings = {known.names[sensor]: sensor for sensor in known.find(name)}
             same = [sensor for text, sensor in spellings.items() if text == name or text not in own]
@@ -109,7 +115,7 @@ def _cell_with_digits(series: Series) -> str:
 
 def _advice(left_out: dict[str, str]) -> str:
     if cell := next(filter(None, reversed(left_out.values())), None):
-        return f"Cells such as {quoted(cell)} are not numbers: remove any units or other text."
+        return f"Cells such as {quoted(cell)} are not numbers: remove the other text."
     return "Check `time`, `missing` and `range`."
 
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from pathlib import Path
 
@@ -47,12 +48,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise file_error(path, "no such file.") from None
     except OSError as error:
         raise file_error(path, f"cannot read it: {error.strerror}.") from None
-    if data.startswith(b"\x1f\x8b"):
-        return _unpack(path, data, min(limit, limits.GZIP_BYTES))
-    return data
+    return unpacked(path, data, min(limit, limits.PACKED_BYTES))
 
 
-def _unpack(path: Path, data: bytes, limit: int) -> bytes:
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A key that puts log2 before log10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [(int(part), part) if index % 2 else (0, part) for index, part in enumerate(parts)]
+
+
+def unpacked(path: Path, data: bytes, limit: int = limits.PACKED_BYTES) -> bytes:
+    """Any but gzip is given back as it is."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             # Measure first, keeping nothing: the size that a gzip file declares can be false.

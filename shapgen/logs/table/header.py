@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median_high
 
 from shapgen.errors import counted
-from shapgen.logs.cells import is_gap, is_quantity, is_value, is_word
+from shapgen.logs.cells import is_gap, is_measure, is_quantity, is_value, is_word
 from shapgen.logs.formats.text import file_error
 from shapgen.logs.table.names import folded
 
@@ -40,6 +40,8 @@ class Expected:
     """Some names that it holds."""
     columns: tuple[str, ...] | None = None
     """Names to use instead. The file then needs no header."""
+    where: tuple[tuple[str, str], ...] = ()
+    """Columns, and what each holds in the rows that are wanted."""
     matrix: bool = False
     """There is surely a header, though it may be all numbers or lack its corner cell."""
     optional: bool = False
@@ -79,11 +81,15 @@ class Body:
     def valued(self) -> dict[int, Callable[[str], bool]]:
         """The columns of numbers or times, each with the test that its cells pass."""
         columns = zip(*(row.cells[:JUDGED_COLUMNS] for row in self.rows), strict=True)
-        return {
-            column: is_quantity if 2 * sum(map(is_quantity, cells)) > values else is_value
-            for column, cells in enumerate(columns)
-            if 0 < (values := sum(map(is_value, cells))) >= sum(map(is_word, cells))
-        }
+        tests: dict[int, Callable[[str], bool]] = {}
+        for column, cells in enumerate(columns):
+            if 2 * sum(map(is_measure, cells)) > sum(map(bool, cells)):
+                tests[column] = _is_reading
+            elif 0 < (values := sum(map(is_value, cells))) >= sum(map(is_word, cells)):
+                tests[column] = (
+                    is_quantity if 2 * sum(map(is_quantity, cells)) > values else is_value
+                )
+        return tests
 
     def agreement(self, row: Row) -> list[bool]:
         """Whether each cell of a row looks like its column, for those that can tell."""
@@ -167,6 +173,10 @@ def _best_heading(rows: list[Row], body: Body, expected: Expected) -> Row | None
     return max(headings, key=merit, default=None)
 
 
+def _is_reading(cell: str) -> bool:
+    return is_measure(cell) or is_quantity(cell)
+
+
 def _has_value(row: Row) -> bool:
     return any(map(is_value, row.cells[:JUDGED_COLUMNS]))
 
@@ -209,7 +219,7 @@ def _check_headerless(path: Path, above: list[Row], body: Body, expected: Expect
         message = (
             f"this line has {counted(len(trimmed(near.cells)), 'name')}, but the rows have "
             f"{counted(body.used, 'cell')}. Put quotes round any cell that holds the delimiter, "
-            f"or set `delimiter`. If the table has no header row, {mend}."
+            f"as a decimal comma does, or set `delimiter`. If the table has no header row, {mend}."
         )
         raise file_error(path, message, near.line + 1)
     if not expected.optional:

@@ -11,10 +11,10 @@ import numpy as np
 
 from shapgen.errors import InputError, counted, quoted
 from shapgen.logs import limits
-from shapgen.logs.cells import is_number, is_value, proven_mark
+from shapgen.logs.cells import is_measure, is_number, is_value, proven_mark
 from shapgen.logs.formats.skipping import no_rows
 from shapgen.logs.formats.text import file_error
-from shapgen.logs.table.header import Body, Expected, Row, find_header, trimmed
+from shapgen.logs.table.header import Body, Expected, Row, find_header, is_units, trimmed
 from shapgen.logs.table.lines import Lines
 
 DELIMITERS = "\t;|, "  # The later ones also occur inside cells.
@@ -23,7 +23,6 @@ SAMPLE_LINES = 60
 SAMPLE_BYTES = 2**19
 SAMPLE_COLUMNS = 100
 HEADING_LINES = 20  # A file with no numbers and more lines than these has rows that are unread.
-NOTES = re.compile(r"comments?|notes?|remarks?", re.IGNORECASE)
 COMMENT = re.compile(r"\s*(?:#+|//|%+)(?:\s|$)")
 
 
@@ -40,6 +39,8 @@ class Layout:
     body: Body
     sample: list[list[str]]
     """Some rows from the head of the file."""
+    unfilled: Sequence[str] = ()
+    """The last names of the header, if no row is long enough to reach them."""
 
     @cached_property
     def sampled_cells(self) -> set[str]:
@@ -112,7 +113,8 @@ def _is_spaced(text: str) -> bool:
 
 
 def _values(cells: Sequence[str]) -> int:
-    return sum(map(is_value, [cell for cell in cells if cell][:SAMPLE_COLUMNS]))
+    filled = [cell for cell in cells if cell][:SAMPLE_COLUMNS]
+    return sum(is_value(cell) or is_measure(cell) for cell in filled)
 
 
 def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected) -> Layout:
@@ -121,20 +123,22 @@ def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected)
     for row in reversed(rows):
         if len(row.cells) > limits.COLUMNS:
             message = f"there are over {limits.COLUMNS:,} columns, the limit."
-            raise file_error(lines.path, message, row.line + 1)
+            raise file_error(lines.path, message, lines.number(row.line))
         votes[len(row.cells)] += _values(row.cells)
     if not votes.total():
         raise _no_numbers(lines, sample)
     fields = votes.most_common(1)[0][0]
     body = Body([row for row in rows if len(row.cells) == fields and _values(row.cells)], fields)
+    unfilled: Sequence[str] = ()
     if not expected.matrix:
-        body = replace(body, fields=_full_width(lines, delimiter, body, expected))
+        width, unfilled = _full_width(lines, delimiter, body, expected)
+        body = replace(body, fields=width)
     if expected.columns and not body.used <= len(expected.columns) <= body.fields:
         message = (
             f"`columns` has {counted(len(expected.columns), 'name')}, but the rows have "
             f"{counted(body.used, 'cell')}. Give a name for each, or set `delimiter`."
         )
-        raise file_error(lines.path, message, body.rows[-1].line + 1)
+        raise file_error(lines.path, message, lines.number(body.rows[-1].line))
     header, first_row = find_header(lines.path, _head(lines, delimiter), body, expected)
     names = expected.columns or (trimmed(header.cells) if header else [])
     lacking = [""] * (len(names) - fields)
@@ -146,31 +150,42 @@ def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected)
         first_row=first_row,
         body=body,
         sample=[row.cells + lacking for row in body.rows if row.line >= first_row],
+        unfilled=unfilled,
     )
 
 
 def _no_numbers(lines: Lines, sample: list[int]) -> InputError:
     where = f"; line {sample[-1] + 1} is {quoted(lines[sample[-1]][:60])}" if sample else ""
     message = (
-        f"found no rows of numbers{where}. If there are some, remove any units from the cells, "
+        f"found no rows of numbers{where}. If there are some, remove any text from the cells, "
         "or set `delimiter` or `encoding`."
     )
     return (no_rows if len(sample) <= HEADING_LINES else file_error)(lines.path, message)
 
 
-def _full_width(lines: Lines, delimiter: str, body: Body, expected: Expected) -> int:
+def _full_width(
+    lines: Lines, delimiter: str, body: Body, expected: Expected
+) -> tuple[int, Sequence[str]]:
     """The cells on a whole row, which are more than usual if most rows lack their last ones.
 
-    A header is also too long if a name holds the delimiter, so some row must bear it out.
+    A header is also too long if a name holds the delimiter. So unless some row bears it out, it
+    must show no sign of that, and the names that no row reaches are given too.
     """
     above = takewhile(lambda row: not body.resembles(row), _head(lines, delimiter))
-    headings = [trimmed(row.cells) for row in above if not row.commented]
-    names = expected.columns or (headings[-1] if headings else [])
+    heading = next(reversed([row for row in above if not row.commented]), Row(0, []))
+    names = expected.columns or trimmed(heading.cells)
     if len(names) <= body.fields or any(lines.has_holes(r.line, delimiter) for r in body.rows):
-        return body.fields
+        return body.fields, ()
     full = np.flatnonzero(lines.field_counts(delimiter) == len(names))[-SAMPLE_LINES:].tolist()
-    is_seen = any(body.resembles(Row(line, *lines.record(line, delimiter))) for line in full)
-    return len(names) if is_seen or all(map(NOTES.fullmatch, names[body.fields :])) else body.fields
+    if any(body.resembles(Row(line, *lines.record(line, delimiter))) for line in full):
+        return len(names), ()
+    text = lines[heading.line]
+    is_split = 0 < text.count(f"{delimiter} ") < len(names) - 1 or any(
+        is_units([name]) or name.count("(") != name.count(")") for name in names if name[1:]
+    )
+    if delimiter == " " or expected.columns or is_split:
+        return body.fields, ()
+    return len(names), names[body.fields :]
 
 
 def _head(lines: Lines, delimiter: str) -> Iterator[Row]:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -18,10 +18,10 @@ LINES_PER_RECORD = 20  # A quote that stays open for longer is a stray one.
 
 
 class Lines:
-    """UTF-8 text by line, counted from 0."""
+    """UTF-8 text by line, counted from 0. `numbers` are those in the file, if they differ."""
 
-    def __init__(self, path: Path, data: bytes) -> None:
-        self.path = path
+    def __init__(self, path: Path, data: bytes, numbers: Sequence[int] | None = None) -> None:
+        self.path, self._numbers = path, numbers
         self.ends_with_line_feed = data.endswith(b"\n")
         self._data = data if self.ends_with_line_feed else data + b"\n"
         self._bytes = np.frombuffer(self._data, np.uint8)
@@ -46,6 +46,19 @@ class Lines:
 
     def __getitem__(self, line: int) -> str:
         return self._data[self._bounds[line] : self._bounds[line + 1] - 1].decode()
+
+    def number(self, line: int) -> int:
+        """In the file, counted from 1."""
+        return self._numbers[line] if self._numbers else line + 1
+
+    def numbers(self, lines: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.asarray(self._numbers, np.intp)[lines] if self._numbers else lines + 1
+
+    def split_at(self, line: int) -> tuple["Lines", "Lines"]:
+        """Those before a line, and those from it on."""
+        numbers, at = self._numbers or range(1, len(self) + 1), self._bounds[line]
+        rest = self._data[at : len(self._data) - (not self.ends_with_line_feed)]
+        return Lines(self.path, self._data[:at], numbers), Lines(self.path, rest, numbers[line:])
 
     def record(self, line: int, delimiter: str) -> tuple[list[str], int]:
         """Split the record that starts at a line, and count its lines. No cells if misquoted."""

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 ZERO_FRACTION = re.compile(r"(?<=\d)\.0+$")
-
+OFFSET = re.compile(r"(?:(?<=utc)|(?<=gmt)) ?[-+][\d:]+")
 DATE = re.compile(r"(?<!\d)(?:20\d\d([-_.]?)[01]\d\1[0-3]\d|\d\d?([-_.])\d\d?\220\d\d)(?!\d)")
 
 
@@ -16,6 +16,11 @@ def folded(name: str) -> str:
     """Drop what people and spreadsheets change unawares: case, spacing, `7` to `7.0`."""
     words = unicodedata.normalize("NFC", name).casefold().split()
     return ZERO_FRACTION.sub("", " ".join(words))
+
+
+def column_key(name: str) -> str:
+    """Files that were saved in summer and in winter may differ in the offset in a title."""
+    return OFFSET.sub("", folded(name))
 
 
 def same_but_for_dates(names: Iterable[str]) -> list[str]:
@@ -47,3 +52,12 @@ class NameIndex:
     def find(self, name: str) -> list[int]:
         """Every position that the name may mean."""
         return self._exact.get(name.strip()) or self._loose.get(folded(name), [])
+
+    def find_column(self, name: str) -> list[int]:
+        """The same, or else those of nested fields that end so: `temp` finds `object.temp`."""
+        key = column_key(name)
+        return self.find(name) or [
+            position
+            for position, own in enumerate(map(column_key, self.names))
+            if own == key or own.endswith(f".{key}")
+        ]

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shapgen.errors import quoted
-from shapgen.logs.cells import as_number, is_gap
-from shapgen.logs.table.table import Table
+from shapgen.logs.cells import as_number, is_gap, is_measure, is_number, split_unit
+from shapgen.logs.table.table import LogTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +20,13 @@ class Numbers:
     values: NDArray[np.float64]
     words: dict[int, str]
     """By row."""
+    units: NDArray[Any] | None = None
+    """Each row's, if most cells have one."""
+    is_silent: NDArray[np.bool_] | None = None
+    """In a log of changes, the rows that say nothing of this column."""
 
 
-def parse_numbers(table: Table, cells: NDArray[Any], gaps: Collection[str] = ()) -> Numbers:
+def parse_numbers(table: LogTable, cells: NDArray[Any], gaps: Collection[str] = ()) -> Numbers:
     """Finish what pandas began: thousands marks, typography, gaps and words."""
     if cells.dtype.kind in "fiu":
         values = cells.astype(np.float64, copy=False)
@@ -33,6 +37,10 @@ def parse_numbers(table: Table, cells: NDArray[Any], gaps: Collection[str] = ())
         [str(cell) if isinstance(cell, int) else cell for cell in cells.tolist()], object
     )
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    units = None
+    if _has_units(distinct):
+        pairs = (split_unit(cell) if isinstance(cell, str) else (cell, "") for cell in distinct)
+        distinct, units = np.array(list(pairs), object).T
     both = [as_number(cell) if isinstance(cell, str) else (cell, cell) for cell in distinct]
     point, comma = np.array(both, np.float64).T
     values = _choose(table, point, comma, codes, distinct)
@@ -42,11 +50,21 @@ def parse_numbers(table: Table, cells: NDArray[Any], gaps: Collection[str] = ())
         text = str(distinct[index])
         is_word[index] = not is_gap(text) and text.strip().casefold() not in gaps
     rows = np.flatnonzero(is_word[codes]).tolist()
-    return Numbers(values[codes], {row: str(cells[row]).strip() for row in rows})
+    words = {row: str(cells[row]).strip() for row in rows}
+    return Numbers(
+        values[codes],
+        words,
+        None if units is None else units[codes],
+    )
+
+
+def _has_units(distinct: NDArray[Any]) -> bool:
+    some = [cell for cell in distinct[:: len(distinct) // 200 + 1] if isinstance(cell, str)]
+    return 2 * sum(map(is_measure, some)) > sum(map(is_number, some))
 
 
 def _choose(
-    table: Table,
+    table: LogTable,
     point: NDArray[np.float64],
     comma: NDArray[np.float64],
     codes: NDArray[np.intp],

@@ -1,19 +1,24 @@
-"""What one file adds to a log, before the files are aligned."""
+"""What each file adds to a log, before the files are aligned."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shapgen.logs.cells import as_number, is_number, is_value
+from shapgen.errors import listed
+from shapgen.logs.cells import as_number, is_measure, is_number, is_value, looks_like_time
+from shapgen.logs.formats.skipping import read_each
 from shapgen.logs.options import LogOptions
 from shapgen.logs.table.header import Expected
+from shapgen.logs.table.layout import SAMPLE_COLUMNS
 from shapgen.logs.table.numbers import Numbers, parse_numbers
+from shapgen.logs.table.opening import open_tables
 from shapgen.logs.table.rows import Drop
-from shapgen.logs.table.table import Origin, Table, open_table
+from shapgen.logs.table.table import LogTable, Origin
+from shapgen.logs.table.units import base_of, factors, units_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,10 @@ class Part:
     origin: Origin
     times: list[NDArray[Any]]
     """Each time column, as numbers or as UTF-8 bytes."""
+    time_title: str
+    """What the file itself calls those."""
+    unused_time: str | None
+    """A column that looks like the time, where `time` names none that does."""
     readings: dict[int, Numbers]
     labels: NDArray[Any] | None
     dropped: dict[int, Drop]
@@ -34,37 +43,88 @@ class Part:
         return np.arange(len(self.origin.lines)) + np.searchsorted(lost, self.origin.lines)
 
 
-def open_log(path: Path, options: LogOptions) -> Table:
-    """Find the table in a log file."""
-    return open_table(path, options, Expected(options.named_columns, options.columns))
+def read_parts(
+    files: Sequence[Path], options: LogOptions, choose: Callable[[LogTable], Sequence[int]]
+) -> tuple[list[Part], list[str]]:
+    """With their warnings. `choose` gives a table's columns of readings."""
+    expected = Expected(options.named_columns, options.columns, tuple(options.where.items()))
+    units: set[str] = set()
+
+    def read(path: Path) -> list[Part]:
+        tables = open_tables(path, options, expected)
+        parts = [_read(table, options, choose(table)) for table in tables]
+        # All of a table is searched, so that the scale does not depend on the sensors asked for.
+        for table, part in zip(tables, parts, strict=True):
+            has_units = any(one.units is not None for one in part.readings.values())
+            if has_units or any(map(is_measure, table.layout.sampled_cells)):
+                units.update(units_in(table.data[table.start :].decode()))
+        return parts
+
+    parts, warnings = read_each(files, read)
+    if scales := factors(units):
+        bases = list(dict.fromkeys(base_of(unit)[0] for unit in scales))
+        warnings.append(
+            f"read {listed(list(scales))} as {listed(bases)}, which is the unit of `step` too."
+        )
+    for part in parts:
+        for column, numbers in part.readings.items():
+            part.readings[column] = _screened(_scaled(numbers, scales), options)
+    return parts, warnings
 
 
-def read_part(table: Table, options: LogOptions, columns: Sequence[int]) -> Part:
-    """Read the times, the sensors' labels and these columns of readings."""
+def _read(table: LogTable, options: LogOptions, columns: Sequence[int]) -> Part:
     times = [table.column(name, "`time`") for name in options.time]
     label = [] if options.sensor is None else [table.column(options.sensor, "`sensor`")]
     dated = [column for column in times if not _is_numeric(table, column)]
     numeric = [column for column in times if column not in dated]
-    cells = table.read(label, [*numeric, *columns], dated)
+    # As text, an empty cell differs from one that says that there is no reading.
+    is_quiet = options.hold and options.value is None and table.is_sparse(times)
+    texts, numbers = ([*label, *columns], numeric) if is_quiet else (label, [*numeric, *columns])
+    cells = table.read(texts, numbers, dated)
     for column in numeric:
         cells[column] = parse_numbers(table, cells[column]).values
     words = {gap.strip().casefold() for gap in options.missing if isinstance(gap, str)}
+    readings = {column: parse_numbers(table, cells[column], words) for column in columns}
+    if is_quiet:
+        readings = {n: replace(one, is_silent=cells[n] == "") for n, one in readings.items()}
     return Part(
         origin=table.origin,
         times=[cells[column] for column in times],
-        readings={
-            column: _screened(parse_numbers(table, cells[column], words), options)
-            for column in columns
-        },
+        time_title=" ".join(map(table.title, times)),
+        unused_time=_unused_time(table, times),
+        readings=readings,
         labels=cells[label[0]] if label else None,
         dropped=table.dropped,
         warnings=table.warnings,
     )
 
 
-def _is_numeric(table: Table, column: int) -> bool:
+def _is_numeric(table: LogTable, column: int) -> bool:
     cells = [row[column] for row in table.layout.sample]
     return 2 * sum(map(is_number, cells)) > sum(map(is_value, cells))
+
+
+def _unused_time(table: LogTable, used: Sequence[int]) -> str | None:
+    rows = table.layout.sample[:: len(table.layout.sample) // 5 + 1]
+
+    def times_among(columns: Iterable[int]) -> Iterable[int]:
+        return (n for n in columns if looks_like_time(table.names[n], [row[n] for row in rows]))
+
+    if used[1:] or list(times_among(used)):
+        return None
+    others = times_among(range(min(len(table.names), SAMPLE_COLUMNS)))
+    return next((table.names[column] or f"column {column + 1}" for column in others), None)
+
+
+def _scaled(numbers: Numbers, scales: Mapping[str, float]) -> Numbers:
+    if numbers.units is None or not scales:
+        return numbers
+    values = numbers.values.copy()
+    for unit, scale in scales.items():
+        # Rounding takes away what the product adds to 1.09, which has no exact float.
+        rows = numbers.units == unit
+        values[rows] = [float(f"{value * scale:.14g}") for value in values[rows].tolist()]
+    return replace(numbers, values=values)
 
 
 def _screened(numbers: Numbers, options: LogOptions) -> Numbers:
@@ -75,7 +135,7 @@ def _screened(numbers: Numbers, options: LogOptions) -> Numbers:
     codes = [_as_float(gap) if isinstance(gap, str) else gap for gap in options.missing]
     low, high = options.range or (-np.inf, np.inf)
     is_gap = np.isin(values, codes) | (values < low) | (values > high)
-    return Numbers(np.where(is_gap, np.nan, values), numbers.words)
+    return replace(numbers, values=np.where(is_gap, np.nan, values))
 
 
 def _as_float(text: str) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapgen.logs import limits
-from shapgen.logs.cells import is_value, is_word
+from shapgen.logs.cells import is_gap, is_value, is_word
 from shapgen.logs.formats.skipping import no_rows
 from shapgen.logs.formats.text import file_error
 from shapgen.logs.table.header import Row, is_units, trimmed
@@ -23,6 +23,13 @@ SUMMARY = re.compile(
     r"|st\.?d\.? ?(?:dev|ev)?|summe|gesamt|mittelwert|moyenne|somme|totale?|media):?",
     re.IGNORECASE,
 )
+
+
+class NewHeader(Exception):
+    """A header that changes the columns."""
+
+    def __init__(self, line: int) -> None:
+        self.line = line
 
 
 class Drop(Enum):
@@ -67,7 +74,7 @@ def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
         if line < end:
             continue
         cells, span = lines.record(line, layout.delimiter)
-        is_repeat = lines[line] in repeats or _is_header_again(lines, line, cells, layout)
+        is_repeat = lines[line] in repeats or _is_header_again(line, cells, layout)
         drop = Drop.NOTE if is_repeat else _verdict(lines[line], cells, layout)
         if drop is Drop.MISFIT and not whole and _is_short(lines, layout, Row(line, cells), counts):
             drop = None
@@ -82,7 +89,7 @@ def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
             counts[end - 1] = len(cells)
         if len(dropped) > limits.DROPPED_LINES:
             message = f"over {limits.DROPPED_LINES:,} lines are not rows, the limit. Remove them."
-            raise file_error(lines.path, message, line + 1)
+            raise file_error(lines.path, message, lines.number(line))
     if not whole:
         dropped |= _footer(lines, layout, np.flatnonzero(starts))
     kept[list(dropped)] = False
@@ -112,12 +119,18 @@ def _preamble(lines: Lines, layout: Layout) -> dict[int, Drop]:
         if header and header.line <= line < header.line + header.span:
             continue
         cells, _ = lines.record(line, layout.delimiter)
+        if header and line + 1 < header.line and _has_row_below(lines, line, layout):
+            _is_header_again(line, cells, layout)
         is_above = line < header.line if header else any(map(is_word, cells[:1]))
         if is_above or (any(cells) and is_units(cells)):
             dropped[line] = Drop.NOTE if any(cells) else Drop.BLANK
         else:
             dropped[line] = _verdict(lines[line], cells, layout) or Drop.MISFIT
     return dropped
+
+
+def _has_row_below(lines: Lines, line: int, layout: Layout) -> bool:
+    return any(map(is_value, lines.record(line + 1, layout.delimiter)[0]))
 
 
 def _headings(lines: Lines, layout: Layout) -> set[str]:
@@ -129,15 +142,15 @@ def _headings(lines: Lines, layout: Layout) -> set[str]:
     return {text for text in texts if text and (layout.marks or re.search(r"[^\W\d]", text))}
 
 
-def _is_header_again(lines: Lines, line: int, cells: list[str], layout: Layout) -> bool:
-    """Accept a header that is only respelt, and refuse one that changes the columns."""
-    if layout.header is None or len(cells) < 2 or not is_word(cells[0]):
+def _is_header_again(line: int, cells: list[str], layout: Layout) -> bool:
+    """Whether it is only respelt. Raises `NewHeader` for the later of two that differ."""
+    if layout.header is None or len(cells) < 2 or not is_word(cells[0] or cells[1]):
         return False
     first, again = (list(map(folded, trimmed(row))) for row in (layout.header.cells, cells))
-    new = set(again) - set(first)
-    if again != first and 2 * len(new) < len(set(again)) and all(map(is_word, new)):
-        message = "a second header changes the columns. Split the file at this line."
-        raise file_error(lines.path, message, line + 1)
+    new, kept = set(again) - set(first), set(again) & set(first) - {""}
+    is_alike = len(new) < len(kept) or (kept >= set(first) - {""} and len(kept) > 1)
+    if again != first and is_alike and all(map(is_word, new)):
+        raise NewHeader(max(line, layout.header.line))
     return again == first
 
 
@@ -148,7 +161,7 @@ def _suspects(
     first, last = lines.edges()
     suspect |= np.isin(first, list(b"#/%\n"))
     # A line that starts with a letter may be another header, unless many lines do.
-    is_letter = first >= ord("A")
+    is_letter = (first >= ord("A")) | (first == ord('"')) | (first == ord(layout.delimiter))
     if np.count_nonzero(is_letter) <= RARE_LINES:
         suspect |= is_letter
     if layout.delimiter != " ":
@@ -165,7 +178,8 @@ def _verdict(text: str, cells: list[str], layout: Layout) -> Drop | None:
     if cells and not any(cells):
         return Drop.EMPTY if fits else Drop.BLANK
     # With no space after it, a mark may start a cell such as `#N/A` or a sensor's name.
-    if COMMENT.match(text) or (not fits and text.startswith(("#", "//", "%"))):
+    is_marked = text.startswith(("#", "//", "%")) and not (fits and any(map(is_value, cells)))
+    if COMMENT.match(text) or (is_marked and not is_gap(cells[0] if cells else "#")):
         starts_with_name = fits and 0 not in layout.body.valued
         return (
             Drop.COMMENT if starts_with_name and layout.body.resembles(Row(0, cells)) else Drop.NOTE

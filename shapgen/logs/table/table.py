@@ -2,37 +2,27 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shapgen.errors import InputError, counted, printable, quoted, suggestion
+from shapgen.errors import InputError, listed, printable, quoted, suggestion
 from shapgen.logs import limits
-from shapgen.logs.cells import is_gap, is_number
-from shapgen.logs.formats.skipping import check_format, no_rows
-from shapgen.logs.formats.text import CODE_PAGE, as_utf8, file_error, read_bytes
-from shapgen.logs.formats.workbook import is_workbook, sheet_as_csv
-from shapgen.logs.options import FileOptions
-from shapgen.logs.table.header import Expected, trimmed
-from shapgen.logs.table.layout import Layout, find_layout
-from shapgen.logs.table.lines import Lines, cut_columns
+from shapgen.logs.cells import is_gap
+from shapgen.logs.formats.text import file_error
+from shapgen.logs.table.layout import SAMPLE_COLUMNS, Layout
+from shapgen.logs.table.lines import cut_columns
 from shapgen.logs.table.names import NameIndex
-from shapgen.logs.table.rows import Drop, Rows, find_rows
+from shapgen.logs.table.rows import Drop
 
-STAMP_SLACK = len(".123456789 +01:00")  # What a later stamp may have that the first ones lack.
+STAMP_SLACK = len(".123456789 GMT+01:00")  # What a later stamp may have that the first ones lack.
 SPARSE = 50  # Columns in a file for each that is wanted.
-COMPLAINTS = {
-    Drop.MISFIT: "that did not fit the columns",
-    Drop.FOOTER: "that seemed a footer",
-    Drop.COMMENT: "that seemed a comment (put a name that starts so in quotes)",
-    Drop.CUT: "that seemed cut short",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +43,7 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class LogTable:
     """The rows of a file, with all else taken out."""
 
     origin: Origin
@@ -66,6 +56,8 @@ class Table:
     decimal: str | None
     """The decimal mark, where the user gave it."""
     warnings: tuple[str, ...]
+    kept: NDArray[np.intp] | None = None
+    """Which of the rows in `data` are its own, if not all."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -83,16 +75,35 @@ class Table:
 
     def column(self, name: str, purpose: str) -> int:
         """The position of a column that must be there once."""
-        found = self._index.find(name)
+        found = self._index.find_column(name)
         if len(found) == 1:
             return found[0]
         if found:
             message = f"{len(found)} columns are named {quoted(name)}. Give each its own name."
+            if len(names := list(dict.fromkeys(self.names[n] for n in found))) == len(found):
+                message = f"{quoted(name)} may be {listed(names)}. Name one in full."
         else:
             hint = suggestion(name, filter(None, self.names))
             message = f"there is no column {quoted(name)} for {purpose}. {hint}"
         header = self.layout.header
         raise file_error(self.origin.path, message, header.line + 1 if header else None)
+
+    def title(self, column: int) -> str:
+        """What the file calls a column, whatever `columns` does."""
+        cells = self.layout.header.cells if self.layout.header else []
+        return cells[column] if column < len(cells) else self.names[column]
+
+    def is_sparse(self, others: Collection[int]) -> bool:
+        """Whether the columns but `others` take turns, so that rows complete one another."""
+        some = [n for n, name in enumerate(self.names[:SAMPLE_COLUMNS]) if name and n not in others]
+        filled = np.array([[not is_gap(row[n]) for n in some] for row in self.layout.sample], bool)
+        # Spare columns are empty throughout, and a few others, such as a count, may be full.
+        return bool(filled.any() and np.median(filled[:, filled.any(axis=0)].mean(axis=0)) < 0.6)
+
+    def only(self, is_kept: NDArray[np.bool_]) -> Self:
+        """The table of some of the rows."""
+        origin = Origin(self.origin.path, self.origin.lines[is_kept])
+        return replace(self, origin=origin, kept=np.flatnonzero(is_kept))
 
     def read(
         self,
@@ -109,6 +120,9 @@ class Table:
         if not wanted:
             return {}
         rows = min(len(self.origin.lines), most_rows)
+        kept = slice(None) if self.kept is None else self.kept[:rows]
+        if self.kept is not None:
+            rows = most_rows = int(self.kept[rows - 1]) + 1
         if rows * len(wanted) > limits.CELLS:
             message = f"there are over {limits.CELLS:,} cells to read, the limit. Use fewer rows."
             raise file_error(self.origin.path, message)
@@ -139,7 +153,7 @@ class Table:
             message = "stray quotes hide where the rows end. Remove them, or quote whole cells."
             raise file_error(self.origin.path, message)
         return {
-            position: np.asarray(column, types.get(position))
+            position: np.asarray(column, types.get(position))[kept]
             for position, (_, column) in zip(wanted, frame.items(), strict=True)
         }
 
@@ -163,67 +177,3 @@ class Table:
     def _stamp_type(self, column: int) -> str:
         longest = max((len(row[column].encode()) for row in self.layout.sample), default=0)
         return f"S{min(longest, 100) + STAMP_SLACK}"
-
-
-def open_table(path: Path, options: FileOptions, expected: Expected) -> Table:
-    """Find the table in a text file or a workbook."""
-    data = read_bytes(path, limits.FILE_BYTES)
-    check_format(path, data)
-    delimiter: str | None = options.delimiter
-    assumed = False
-    if is_workbook(data):
-        data, delimiter = sheet_as_csv(path, data, options), ","
-    else:
-        data, assumed = as_utf8(path, data, options.encoding)
-    if not data or data.isspace():
-        raise no_rows(path, "the file is empty.")
-    lines = Lines(path, data)
-    layout = find_layout(lines, delimiter, expected)
-    rows = find_rows(lines, layout, whole=expected.matrix)
-
-    notes = [*_line_notes(lines, rows), *_guess_notes(layout, options, expected)]
-    if assumed:
-        notes.append(f"not UTF-8, so read as {CODE_PAGE}. If names look wrong, set `encoding`.")
-    if rows.lacking.any():  # pandas refuses a stretch of rows that are all short.
-        lines = lines.padded(rows.lacking, layout.delimiter)
-    data, start = lines.joined(rows.kept)
-    return Table(
-        origin=Origin(path, rows.starts + 1),
-        layout=layout,
-        data=data,
-        start=start,
-        dropped={line + 1: drop for line, drop in rows.dropped.items()},
-        decimal=options.decimal,
-        warnings=tuple(f"{printable(path.name)}: {note}" for note in notes),
-    )
-
-
-def _line_notes(lines: Lines, rows: Rows) -> Iterator[str]:
-    for drop, complaint in COMPLAINTS.items():
-        if found := [line for line, kind in rows.dropped.items() if kind is drop]:
-            yield (
-                f"dropped {counted(len(found), 'line')} {complaint}, from line {found[0] + 1}: "
-                f"{quoted(lines[found[0]][:60])}."
-            )
-    short = np.flatnonzero(rows.lacking)
-    # Where most rows are short, that is the logger's habit and no sign of damage.
-    if 0 < 2 * len(short) < len(rows.starts):
-        yield (
-            f"took the cells missing from the end of {counted(len(short), 'line')} for gaps, "
-            f"from line {short[0] + 1}: {quoted(lines[short[0]][:60])}."
-        )
-
-
-def _guess_notes(layout: Layout, options: FileOptions, expected: Expected) -> Iterator[str]:
-    if (header := layout.header) and not expected.matrix:
-        names = tuple(trimmed(header.cells))
-        if expected.columns:
-            is_doubtful = names != expected.columns and any(map(is_number, names))
-        else:
-            is_doubtful = not layout.marks and all(map(is_number, names)) and names[0] != "1"
-        if is_doubtful:
-            yield f"took line {header.line + 1} for the header, though it holds numbers."
-    if layout.delimiter == ";" and not layout.marks and not options.decimal:
-        dotted = [cell for cell in layout.sampled_cells if "." in cell and is_number(cell)]
-        if dotted:
-            yield f"took the point in {quoted(min(dotted))} for decimal. If not, set `decimal`."

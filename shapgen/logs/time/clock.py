@@ -41,6 +41,12 @@ def make_clock(times: NDArray[np.float64], period: float | None) -> Clock:
     return Clock(times, slots, np.append(0, skips).cumsum()[: len(distinct)])
 
 
+def with_every_slot(clock: Clock) -> Clock:
+    """One with a period, whose skipped samples have slots too."""
+    slots = np.where(clock.slots < 0, -1, clock.samples[clock.slots])
+    return Clock(clock.times, slots, np.arange(clock.samples[-1] + 1))
+
+
 def in_periods(times: NDArray[np.float64], period: float) -> NDArray[np.float64]:
     """Times on a scale where each slot starts at a whole number."""
     # The nudge makes an exact half go up, whatever its float error.

@@ -14,8 +14,8 @@ from shapgen.errors import quoted
 from shapgen.logs.cells import MONTH
 from shapgen.logs.options import DateOrder
 from shapgen.logs.time.iso import plain_iso_seconds
+from shapgen.logs.time.zones import DAY, Seconds, with_offset
 
-Seconds = NDArray[np.float64]
 Refusal = Callable[[int, str], Exception]
 """Makes the error for a row."""
 
@@ -30,22 +30,23 @@ LOCAL = re.compile(
     r"(?P<half> ?[AP]M)?(?P<zone> ?(?:Z|[-+]\d\d:?\d\d))?)?",
     re.IGNORECASE,
 )
+HOUR_24 = re.compile(r"24(?<=[ T]24)(?=:00(?::00)?(?!:?\d))")
 DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
 WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 TIDYING = [
     (re.compile(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
-        (rf"{WEEKDAY}|(?<=:\d\d) ?(?:UTC|GMT)$|(?:UTC|GMT)(?=[-+])", ""),
+        (WEEKDAY, ""),
         (r"(?<=:\d\d),(?=\d)", "."),
         (r",? +", " "),
-        (rf"^({MONTH} \d\d?) ([\d:]{{8}}) (\d{{4}})$", r"\1 \3 \2"),  # C's ctime.
+        (rf"^({MONTH} \d\d?) ([\d:]{{8}}) (\d{{4}})\b", r"\1 \3 \2"),  # C's ctime.
         (r"T00:00:00 (?=\d)", " "),  # A spreadsheet's date, before a column of times.
     )
 ]
 
 
 def parse_dates(
-    columns: Sequence[NDArray[Any]], order: DateOrder | None, refuse: Refusal
+    columns: Sequence[NDArray[Any]], order: DateOrder | None, zone: str | None, refuse: Refusal
 ) -> Seconds:
     """Read columns of bytes as one stamp a row, or NaN. A stamp with no offset counts as UTC."""
     batches = (slice(start, start + BATCH) for start in range(0, len(columns[0]), BATCH))
@@ -57,9 +58,10 @@ def parse_dates(
         def refuse_distinct(index: int, message: str) -> Exception:
             return refuse(int(rest[np.argmax(codes == index)]), message)
 
-        readings = _from_local(distinct, order)
+        stamps, is_midnight = _without_hour_24(distinct)
+        readings = [one + DAY * is_midnight for one in _from_local(stamps, order, zone)]
         is_alone = len(rest) == len(seconds)
-        seconds[rest] = _only_sound(distinct, readings, is_alone, refuse_distinct)[codes]
+        seconds[rest] = _choose_date_order(distinct, readings, is_alone, refuse_distinct)[codes]
         # A time of day lands on the first day of 1900. Among dates, it is a damaged stamp.
         if 2 * np.count_nonzero(seconds > UNDATED) > len(seconds):
             seconds[seconds <= UNDATED] = np.nan
@@ -99,19 +101,25 @@ def _convert(stamps: NDArray[Any], pattern: str) -> Seconds:
     return np.asarray(elapsed / np.timedelta64(1, "s"))
 
 
-def _tidy(stamp: str) -> str:
-    stamp = " ".join(stamp.split())
+def _without_hour_24(stamps: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """24:00 is 00:00 of the next day. Gives that of the same day, and which stamps had it."""
+    mended = np.array(HOUR_24.sub("00", "\0".join(stamps)).split("\0"), object)
+    return mended, mended != stamps
+
+
+def _tidy(stamp: str, zone: str | None) -> str:
+    stamp = with_offset(" ".join(stamp.split()), zone)
     for pattern, replacement in TIDYING:
         stamp = pattern.sub(replacement, stamp)
     return stamp
 
 
-def _from_local(stamps: NDArray[Any], order: DateOrder | None) -> list[Seconds]:
+def _from_local(stamps: NDArray[Any], order: DateOrder | None, zone: str | None) -> list[Seconds]:
     """A reading for each order of day, month and year that makes a difference."""
     # With every digit made 0, millions of stamps come down to a few shapes.
     shapes = Counter("\0".join(stamps).translate(DIGITS_TO_ZERO).split("\0"))
-    if any(_tidy(shape) != shape for shape in shapes):
-        stamps = np.array(list(map(_tidy, stamps)), object)
+    if any(_tidy(shape, zone) != shape for shape in shapes):
+        stamps = np.array([_tidy(stamp, zone) for stamp in stamps], object)
         shapes = Counter(stamp.translate(DIGITS_TO_ZERO) for stamp in stamps)
 
     def formats(order: DateOrder) -> tuple[str, ...]:
@@ -122,7 +130,7 @@ def _from_local(stamps: NDArray[Any], order: DateOrder | None) -> list[Seconds]:
     return [_in_formats(stamps, choice) for choice in choices]
 
 
-def _only_sound(
+def _choose_date_order(
     stamps: NDArray[Any], readings: list[Seconds], is_alone: bool, refuse: Refusal
 ) -> Seconds:
     """Choose among the readings day first, month first and perhaps year first."""

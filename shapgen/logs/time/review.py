@@ -1,41 +1,56 @@
 """Signs that a log's times do not mean what they were read as."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from shapgen.errors import counted, quoted
+from shapgen.logs.options import LogOptions
 from shapgen.logs.table.parts import Part
-from shapgen.logs.time.dates import Seconds
 from shapgen.logs.time.times import stamps_at
+from shapgen.logs.time.zones import DAY, Seconds, clock_change, has_zone, zone_of
 
-HALF_A_DAY = 43200
 TIME_OF_DAY = re.compile(r"\s*\d\d?:[\d:.,]+ ?(?:[AP]M)?\s*", re.IGNORECASE)
-OFFSET = re.compile(r":\d\d[.,\d]* ?(?:Z|UTC|GMT|[-+]\d\d)")
 
 
-def review_times(parts: Sequence[Part], times: Sequence[Seconds]) -> list[str]:
+def review_times(parts: Sequence[Part], times: Sequence[Seconds], options: LogOptions) -> list[str]:
     """Refuse times that cannot be used, and warn of doubtful ones. `times` is by file."""
     warnings = []
+    changes: list[str] = []
     by_offset: dict[bool, str] = {}
     for part, own in zip(parts, times, strict=True):
         untimed = np.isnan(own)
         if untimed.any():
             warnings.append(_untimed(part, np.flatnonzero(untimed).tolist()))
         timed = np.flatnonzero(~untimed)
-        if TIME_OF_DAY.fullmatch(_stamp(part, timed[0])):
-            for row in timed[1:][np.diff(own[timed]) < -HALF_A_DAY][:1]:
+        if TIME_OF_DAY.fullmatch(first := _stamp(part, timed[0])):
+            for row in timed[1:][np.diff(own[timed]) < -DAY / 2][:1]:
                 message = "the times run past midnight, with no date. Add the date to `time`."
                 raise part.origin.error(row, message)
+        is_zoned = bool(zone_of(part.time_title, options.timezone))
         for row in timed[:: len(timed) // 20 + 1]:
             if ":" in (stamp := _stamp(part, row)):
-                by_offset.setdefault(bool(OFFSET.search(stamp)), part.origin.place(row))
+                by_offset.setdefault(is_zoned or has_zone(stamp), part.origin.place(row))
+        is_epoch = first.replace(".", "").isdecimal() and not first.startswith(("19", "20"))
+        if not (changes or is_zoned or is_epoch or has_zone(first)):
+            changes += _clock_changes(part, own)
     if len(by_offset) > 1:
         warnings.append(
-            f"{by_offset[False]}: took a time with no UTC offset for UTC, though others have one."
+            f"{by_offset[False]}: took a time with no UTC offset for UTC, though others have one. "
+            "If it is local, set `timezone`."
         )
-    return warnings
+    return warnings + changes
+
+
+def _clock_changes(part: Part, times: Seconds) -> Iterator[str]:
+    if change := clock_change(times):
+        row, is_twice = change
+        effect = "comes twice, and one replaces the other" if is_twice else "is missing"
+        yield (
+            f"{part.origin.place(row)}: an hour {effect}, as when the clocks change for daylight "
+            'saving time. If the times are local, set `timezone`, as to "Europe/Berlin".'
+        )
 
 
 def _stamp(part: Part, row: int) -> str:
@@ -48,8 +63,8 @@ def _untimed(part: Part, rows: list[int]) -> str:
     if 2 * len(rows) > len(part.origin.lines):
         raise part.origin.error(
             rows[0],
-            f"{quoted(stamp) if stamp else 'this'} is not a time. Check `time` and `date_order`, "
-            "or write times as numbers or like 2024-01-31 23:59:00.",
+            f"{quoted(stamp) if stamp else 'this'} is not a time. Check `time`, `date_order` and "
+            "`timezone`, or write times as numbers or like 2024-01-31 23:59:00.",
         )
     count, example = counted(len(rows), "row"), f", from {quoted(stamp)}" if stamp else ""
     return f"{part.origin.place(rows[0])}: dropped {count} with no readable time{example}."

@@ -1,0 +1,51 @@
+"""Values that a sensor repeats, and that stand apart from all its others."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from shapgen.errors import counted, quoted
+from shapgen.game.types import Floats
+
+FEWEST_REPEATS = 3
+_FEWEST_LEVELS = 8  # With fewer, a signal may just have states that lie far apart.
+
+
+def stray_values(column: Floats, fewest: int = FEWEST_REPEATS) -> list[float]:
+    """Distinct levels count once each, so that a sensor which is mostly at fault is seen too."""
+    levels, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    if len(levels) < _FEWEST_LEVELS:
+        return []
+    outer = max(2, len(levels) // 10)
+    low, high = levels[outer], levels[-1 - outer]
+    rises = np.diff(levels, prepend=-np.inf, append=np.inf)
+    nearest, width = np.minimum(rises[:-1], rises[1:]), high - low
+    is_far = (np.maximum(low - levels, levels - high) > 1.2 * width) & (nearest > width / 2)
+    # A lone negative among readings that never are need not lie so far.
+    is_far[0] |= levels[0] < 0 <= levels[1] and nearest[0] > max(width / 20, 30 * np.median(rises))
+    return list(levels[is_far & (counts >= fewest)].tolist())
+
+
+def without_strays(readings: Floats, sensors: Sequence[str]) -> tuple[Floats, list[str]]:
+    """The readings with gaps in their place, and a warning for each sensor that has any."""
+    warnings = []
+    for index in _with_repeated_extreme(readings):
+        if strays := stray_values(column := readings[:, index]):
+            is_stray, readings = np.isin(column, strays), readings.copy()
+            readings[is_stray, index] = np.nan
+            values = " or ".join(f"{one:g}" for one in strays)
+            warnings.append(
+                f"sensor {quoted(sensors[index])} reads {values} "
+                f"{counted(int(is_stray.sum()), 'time')}, and otherwise from "
+                f"{np.nanmin(readings[:, index]):g} to {np.nanmax(readings[:, index]):g}. If that "
+                "is a fault code, add it to `missing`."
+            )
+    return readings, warnings
+
+
+def _with_repeated_extreme(readings: Floats) -> Iterator[int]:
+    """A quick test, which spares most sensors the sorting."""
+    for index, column in enumerate(readings.T if len(readings) else ()):
+        ends = np.fmin.reduce(column), np.fmax.reduce(column)
+        if any(np.count_nonzero(column == end) >= FEWEST_REPEATS for end in ends):
+            yield index

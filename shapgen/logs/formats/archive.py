@@ -1,0 +1,56 @@
+"""The files in a zip file."""
+
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from shapgen.logs import limits
+from shapgen.logs.formats.skipping import no_rows
+from shapgen.logs.formats.text import file_error, natural_order
+
+ZIP_START = b"PK\x03\x04"
+
+_OF_A_DOCUMENT = {"[Content_Types].xml", "mimetype"}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
+
+
+def is_archive(data: bytes) -> bool:
+    """A workbook is a zip file too."""
+    try:
+        return data.startswith(ZIP_START) and _OF_A_DOCUMENT.isdisjoint(_open(data).namelist())
+    except (*_DAMAGE, NotImplementedError):
+        return False
+
+
+def members(path: Path, data: bytes) -> Iterator[tuple[Path, bytes]]:
+    """Each is named as if the zip file were a folder."""
+    check_unpacked_size(path, data, limits.PACKED_BYTES)
+    archive = _open(data)
+    names = {one.filename: PurePosixPath(one.filename).parts for one in archive.infolist()}
+    visible = [
+        name
+        for name, parts in names.items()
+        if parts and not name.endswith("/") and not parts[-1].startswith(".")
+    ]
+    if not visible:
+        raise no_rows(path, "the zip file is empty.")
+    for name in sorted(visible, key=natural_order):
+        try:
+            yield path / name.lstrip("/"), archive.read(name)
+        except (*_DAMAGE, RuntimeError):
+            message = "the zip file is damaged, or has a password. Unpack it, and name its files."
+            raise file_error(path, message) from None
+
+
+def check_unpacked_size(path: Path, data: bytes, limit: int) -> None:
+    """zipfile never unpacks more than a member declares."""
+    if sum(member.file_size for member in _open(data).infolist()) > limit:
+        message = f"it unpacks to over {limit // limits.MIB:,} MiB, the limit. Use CSV files."
+        raise file_error(path, message)
+
+
+def _open(data: bytes) -> zipfile.ZipFile:
+    return zipfile.ZipFile(io.BytesIO(data))

@@ -1,0 +1,139 @@
+"""JSON: a record a line, perhaps after a time and a topic, or one document that holds records."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from shapgen.logs.cells import is_value
+from shapgen.logs.formats.content import Content, Record, from_records, is_usual, sample_lines
+from shapgen.logs.formats.prefix import COLUMN, Prefixes
+from shapgen.logs.formats.text import file_error
+
+_DOCUMENT = re.compile(rb'\s*+(?:\[\s*+)*+(?:\{\s*+"|\[\s*+[-"\d])')
+_LINE = re.compile(r'(?:([^\s,;{"]++)[\s,;]++)?(\{\s*".*)')
+_SPACE = re.compile(r"[\s,]*")
+_MOST_ITEMS = 16  # of a list inside a record, such as the gateways that heard a packet
+
+_decoder = json.JSONDecoder()
+
+
+def read_json(path: Path, data: bytes) -> Content | None:
+    """A nested field is a column with a dotted name, such as `object.temp`."""
+    if b"{" not in data[:100_000] and not data.startswith(b"[["):
+        return None
+    # A table may have a line of JSON for its title, but not at its end too.
+    is_document = _DOCUMENT.match(data[:1000]) and data[-100:].rstrip().endswith((b"}", b"]"))
+    try:
+        records = _from_documents(data.decode()) if is_document else None
+    except (ValueError, RecursionError) as error:
+        if not _has_one_a_line(data):
+            reason = getattr(error, "msg", "it is too deep or too long").removesuffix(" at")
+            message = f"the JSON cannot be read: {reason}. Export it again."
+            raise file_error(path, message, getattr(error, "lineno", None)) from None
+        records = None
+    if records is not None:
+        return from_records(path, records)
+    return _from_lines(path, data.decode()) if _has_one_a_line(data) else None
+
+
+def _has_one_a_line(data: bytes) -> bool:
+    found = (_LINE.fullmatch(Prefixes().split(line)[1].lstrip("[")) for line in sample_lines(data))
+    return is_usual(one and not is_value(one[1] or "") for one in found)
+
+
+def _from_lines(path: Path, text: str) -> Content:
+    records: list[tuple[int, Record]] = []
+    prefixes, unread = Prefixes(), []
+    for number, line in enumerate(text.split("\n"), 1):
+        time, rest = prefixes.split(line.strip())
+        found = _LINE.fullmatch(rest.lstrip("["))
+        try:
+            record = dict(_fields(json.loads(found[2].rstrip(",] ") if found else "")))
+        except (ValueError, RecursionError):
+            unread += [(number, line)] * bool(line.strip(" []"))
+            continue
+        before = {COLUMN: time, "topic": found and found[1]}
+        records.append((number, {key: one for key, one in before.items() if one} | record))
+    return from_records(path, records, unread)
+
+
+def _from_documents(text: str) -> list[tuple[int, Record]]:
+    """Several documents are a record each."""
+    documents, start, line = [], 0, 1
+    while (at := _end_of_space(text, start)) < len(text):
+        line += text.count("\n", start, at)
+        document, start = _decoder.raw_decode(text, at)
+        documents.append((line, document))
+        line += text.count("\n", at, start)
+    if len(documents) == 1:
+        return list(enumerate(_records(documents[0][1]), 1))
+    return [(line, one) for line, document in documents for one in _records([document])]
+
+
+def _end_of_space(text: str, start: int) -> int:
+    found = _SPACE.match(text, start)
+    return found.end() if found else start
+
+
+def _records(node: Any) -> Iterator[Record]:
+    """Those of a list, of parallel lists, or of the parts of an object that hold any."""
+    match node:
+        case list() if _is_plain(node):
+            yield {str(number): cell for number, cell in enumerate(node, 1)}
+        case list():
+            for item in node:
+                yield from [dict(_fields(item))] if _is_record(item) else _records(item)
+        case {"columns": list(names), "values": list(rows)} | {
+            "columns": list(names),
+            "data": list(rows),
+        }:
+            shared = dict(_fields(node.get("tags", {})))
+            rows = [row for row in rows if isinstance(row, list)]
+            yield from (shared | dict(zip(map(str, names), row, strict=False)) for row in rows)
+        case dict():
+            yield from _records_of_object(node)
+
+
+def _records_of_object(node: dict[str, Any]) -> Iterator[Record]:
+    columns = {key: one for key, one in node.items() if _is_plain(one) and len(one) > _MOST_ITEMS}
+    if columns:
+        yield from (dict(zip(columns, row, strict=True)) for row in zip_longest(*columns.values()))
+    elif len(node) > _MOST_ITEMS and all(map(_is_record, node.values())):
+        yield from ({"key": key, **dict(_fields(one))} for key, one in node.items())
+    else:
+        shared = {key: one for key, one in node.items() if isinstance(one, str)}
+        parts = {key: list(_records(one)) for key, one in node.items() if not _is_plain(one)}
+        parts = {key: part for key, part in parts.items() if part}
+        for key, part in parts.items():
+            outer = shared | ({"key": key} if len(parts) > 1 else {})
+            yield from ({**outer, **record} for record in part)
+
+
+def _is_plain(node: Any) -> bool:
+    return isinstance(node, list) and not any(isinstance(one, dict | list) for one in node)
+
+
+def _is_record(node: Any) -> bool:
+    """An object with no long list of records or rows anywhere in it."""
+    return isinstance(node, dict) and not _holds_series(node)
+
+
+def _holds_series(node: Any) -> bool:
+    if isinstance(node, dict):
+        return any(map(_holds_series, node.values()))
+    if not isinstance(node, list) or _is_plain(node):
+        return False
+    is_long = len(node) > _MOST_ITEMS and not (isinstance(node[0], dict) and len(node[0]) > 4)
+    return is_long or any(map(_holds_series, node))
+
+
+def _fields(node: Any, name: str = "") -> Iterator[tuple[str, object]]:
+    if isinstance(node, dict | list):
+        items = node.items() if isinstance(node, dict) else enumerate(node[:_MOST_ITEMS])
+        for key, item in items:
+            yield from _fields(item, f"{name}.{key}" if name else str(key))
+    else:
+        yield name, int(node) if isinstance(node, bool) else node

@@ -1,0 +1,39 @@
+"""A Parquet file, through the `parquet` extra."""
+
+import io
+from pathlib import Path
+
+from shapgen.errors import error_text
+from shapgen.logs import limits
+from shapgen.logs.formats.content import Content
+from shapgen.logs.formats.text import file_error
+from shapgen.logs.options import FileOptions
+
+
+def read_parquet(path: Path, data: bytes, options: FileOptions) -> Content | None:
+    """The fields of a struct become columns. Lists and bytes are left out."""
+    if not data.startswith(b"PAR1\x15"):
+        return None
+    try:
+        from pyarrow import ArrowException, csv, parquet, types
+    except ImportError:
+        raise file_error(path, "to read Parquet, install shapgen's `parquet` extra.") from None
+
+    text = io.BytesIO()
+    try:
+        file = parquet.ParquetFile(io.BytesIO(data))
+        if file.metadata.num_rows * file.metadata.num_columns > limits.CELLS:
+            raise file_error(path, f"it has over {limits.CELLS:,} cells, the limit. Export fewer.")
+        table = file.read()
+        while any(map(types.is_struct, table.schema.types)):
+            table = table.flatten()
+        plain = [
+            number
+            for number, kind in enumerate(table.schema.types)
+            if not types.is_nested(kind) and "binary" not in str(kind)
+        ]
+        csv.write_csv(table.select(plain), text)
+    except (ArrowException, OSError, UnicodeError) as error:
+        message = f"the Parquet file cannot be read: {error_text(error)[:200]}. Copy it again."
+        raise file_error(path, message) from None
+    return Content(text.getvalue().replace(b"\0", b""), ",")

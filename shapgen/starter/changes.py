@@ -1,0 +1,32 @@
+"""Telling a log of changes from a log of samples."""
+
+import numpy as np
+
+from shapgen.logs.time.zones import Seconds
+from shapgen.starter.timing import ROUND_PERIODS, Groups, regularity, steps_within
+
+_FEWEST_CHANGES = 40
+_PERIODS = (0.001, 0.01, 0.1, 1, 2, 5, 10, *ROUND_PERIODS)
+
+
+def holds_only_changes(values: Seconds, times: Seconds, sensors: Groups, title: str) -> bool:
+    """Samples that mostly move by the least step would often not move at all, and keep a beat."""
+    order = np.argsort(times, kind="stable")
+    order = order[~np.isnan(values[order])]
+    changes = np.abs(steps_within(values[order], sensors[order]))
+    if len(changes) < _FEWEST_CHANGES or np.mean(changes == 0) > 0.02:
+        return False
+    is_fine = np.mean(changes < 1.5 * np.quantile(changes[changes > 0], 0.05)) > 0.3
+    return "changed" in title.lower() or bool(is_fine and regularity(times, sensors) < 0.75)
+
+
+def polling_period(times: Seconds, sensors: Groups) -> float:
+    """The longest that the changes keep to, or else one within which few of them fall."""
+    order = np.argsort(times, kind="stable")
+    steps = steps_within(times[order], sensors[order])
+    steps = steps[steps > 0]
+    short = [one for one in _PERIODS if not len(steps) or one <= 1.1 * np.quantile(steps, 0.1)]
+    for period in reversed(short[-4:]):
+        if len(steps) and np.mean(np.abs(steps / period - np.rint(steps / period)) < 0.1) > 0.9:
+            return float(period)
+    return float(short[-1] if short else _PERIODS[0])

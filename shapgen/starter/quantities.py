@@ -1,0 +1,72 @@
+"""Guessing which column holds the readings, and whether they are of one quantity."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from shapgen.errors import InputError, listed, printable, quoted
+from shapgen.logs.time.zones import Seconds
+from shapgen.starter.survey import Column
+from shapgen.starter.timing import Groups, count_pairs
+
+VALUE_NAME = re.compile(r"(.*\.)?(_?value|val|reading|state)|(.*\.)?(\w*payload|object)\..*", re.I)
+QUANTITY_NAME = re.compile(
+    r"_?(field|measurement|quantity|metric|variable|parameter|phenomenon|unit)s?(_?name)?", re.I
+)
+_MOST_QUANTITIES = 50
+
+
+def guess_value(columns: list[Column], sensors: Groups) -> Column:
+    """The only one that varies. An id or a coordinate is the same in all of a sensor's rows."""
+    numeric = [column for column in columns if column.is_numeric and column.examples]
+    varying = [one for one in numeric if count_pairs(one.codes, sensors) > sensors.max() + 1]
+    varying = varying or numeric
+    named = [column for column in varying if VALUE_NAME.fullmatch(column.name)]
+    if len(choices := named or varying) == 1:
+        return choices[0]
+    if not varying:
+        cells = (cell for column in reversed(columns) for cell in column.examples)
+        if cell := next((cell for cell in cells if re.search(r"\d", cell)), None):
+            raise InputError(
+                f"no column seems to hold readings. Cells such as {quoted(cell[:40])} are not "
+                "numbers: remove the other text."
+            )
+        raise InputError("no column seems to hold readings. Say which with `value`.")
+    lines = "".join(
+        f"\n  {quoted(column.name)}: {printable('  '.join(column.examples[:3]))}"
+        for column in choices
+    )
+    raise InputError(f"several columns hold readings. Say which to plan for with `value`:{lines}")
+
+
+def refuse_mixed(columns: list[Column], value: Column, sensors: Groups, times: Seconds) -> None:
+    """Raise `InputError` if some column says that a sensor's rows are of different quantities."""
+    rows = pd.DataFrame({"sensor": sensors, "time": times, "value": value.numbers}).dropna()
+    rows = rows.sort_values(["sensor", "time"], kind="stable")
+    labels = (one for one in columns if not one.is_stamp and 0 < one.codes.max() < _MOST_QUANTITIES)
+    for column in sorted(
+        labels, key=lambda one: (not QUANTITY_NAME.fullmatch(one.name), one.is_numeric)
+    ):
+        if _parts_quantities(rows.assign(label=column.codes[rows.index]), column):
+            names = pd.unique(column.texts[rows.index]).tolist()
+            raise InputError(
+                f"the rows hold several quantities: {quoted(column.name)} is {listed(names)}. Keep "
+                f"one, as with `where` {printable(f'{column.name}={names[0]}')}"
+            )
+
+
+def _parts_quantities(rows: pd.DataFrame, column: Column) -> bool:
+    """The label changes within a round of readings, and the readings jump with it."""
+    within = rows.groupby("sensor")
+    is_switch = within["label"].diff().fillna(0) != 0
+    if is_switch.mean() < 0.3:
+        return False
+    own = rows.groupby(["sensor", "label"])
+    is_clash = (within["time"].diff() == 0) & (within["value"].diff() != 0)
+    if is_clash.mean() > 0.2 and (own["time"].diff() == 0).mean() < is_clash.mean() - 0.15:
+        return not column.is_numeric or own.ngroups <= 10 * within.ngroups
+    if column.is_numeric:
+        return False
+    jumps, steps = within["value"].diff()[is_switch].abs(), own["value"].diff().abs()
+    return bool(QUANTITY_NAME.fullmatch(column.name) or np.nanmedian(jumps) > 5 * steps.mean())
