@@ -24,7 +24,7 @@ def odd(tmp_path_factory):
 
 
 def all_headers(header):
-    names = {path.name for path in header.rglob("*.h") if not path.name.endswith("_file.h")}
+    names = {path.name for path in header.glob("**/c/*.h") if not path.name.endswith("_file.h")}
     return "".join(f'#include "{name}"\n' for name in sorted(names))
 
 

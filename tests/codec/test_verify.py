@@ -144,6 +144,7 @@ DAMAGE = {
 def test_every_file_of_the_codec_has_its_damage(trio):
     files = {path.relative_to(trio.header).as_posix() for path in trio.header.rglob("shapgen_*")}
     of_rates = {"rates", "table", "image", "records", "file"}
+    files = {file for file in files if "arduino/" not in file}  # which are compared with these
     assert {file for file in files if Path(file).stem[8:] not in of_rates} == set(DAMAGE)
 
 

@@ -109,7 +109,8 @@ def test_a_template_overrides_only_its_own_file(tmp_path, example_header):
         == 0
     )
     expected = tree(example_header, hidden=False)
-    expected["c/shapgen_rates.h"] = b"/* main */\n" + expected["c/shapgen_rates.h"]
+    for name in ("c/shapgen_rates.h", "arduino/shapgen_main_header/src/shapgen_rates.h"):
+        expected[name] = b"/* main */\n" + expected[name]
     assert tree(tmp_path / "out/main", hidden=False) == expected
 
 

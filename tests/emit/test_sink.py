@@ -75,5 +75,5 @@ def test_verify_runs_it(tmp_path, monkeypatch, target, file, pattern):
     plan, _ = build_sink(tmp_path, 0)
     assert shapgen.verify(plan, tmp_path / "out", targets=[needs(target)])
     damage(tmp_path / "out/sink" / file, pattern, "")
-    failure, *_ = shapgen.verify(plan, tmp_path / "out", targets=[target]).failures
-    assert "assign_degraded, for {" in failure.message
+    failures = shapgen.verify(plan, tmp_path / "out", targets=[target]).failures
+    assert "assign_degraded, for {" in str(failures)

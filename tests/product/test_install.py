@@ -1,5 +1,6 @@
 """The product as users get it."""
 
+import contextlib
 import os
 import runpy
 import shutil
@@ -92,18 +93,16 @@ def test_progress_is_drawn_on_a_terminal_and_kept_out_of_the_results(tmp_path):
     path = games.gaussian_file(tmp_path, games.random_covariance(0, 16))
     terminal, stream = os.openpty()
     command = [sys.executable, "-m", "shapgen", "plan", path, "--json"]
-    result = subprocess.run(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=stream,
-        text=True,
-        env=os.environ | {"TERM": "xterm"},
-    )
-    drawn = os.read(terminal, 1 << 16)
+    environment, drawn = os.environ | {"TERM": "xterm"}, b""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stream, env=environment) as plan:
+        os.close(stream)
+        with contextlib.suppress(OSError):  # which is how Linux ends a terminal
+            while more := os.read(terminal, 1 << 16):
+                drawn += more
+        printed = plan.stdout.read().decode()
     os.close(terminal)
-    os.close(stream)
     assert b"Solving large subgames" in drawn
-    assert result.stdout == cli("plan", path, "--json").stdout
+    assert printed == cli("plan", path, "--json").stdout
 
 
 HEAD = '[source]\nmodel = "components"\nentropy = { a = 1 }\n'

@@ -46,7 +46,7 @@ def wide(stamp=iso, cell=str, head="time,attic,cellar,hall", rows=WIDE):
 
 
 def each(line, head):
-    """A file for each sensor. They start at different times, as their first rows have no reading."""
+    """A file for each sensor. They start at different times, with rows that have no reading."""
     files = {}
     for at, name in enumerate(NAMES):
         early = [(START - timedelta(minutes=10 * back), "") for back in range(7 * at, 0, -1)]
@@ -171,7 +171,8 @@ def annotated_csv_of_two_fields():
         lines += [f"#default,_result,,,,,,,{',' * bool(tag)}"]
         lines += [f",result,table,_start,_time,_value,_field,_measurement,room{tag}"]
         lines += [
-            f",,{table},{iso(START)},{iso(time)},{value + 40 * (field == 'hum'):.1f},{field},air,{name}{tag}"
+            f",,{table},{iso(START)},{iso(time)},{value + 40 * (field == 'hum'):.1f},"
+            f"{field},air,{name}{tag}"
             for time, own, value in LONG
             if own == name
         ] + [""]

@@ -118,7 +118,7 @@ def test_a_log_of_changes_is_seen_and_held(init, layout):
 @pytest.mark.parametrize("share", [0.05, 0.6])
 def test_a_repeated_value_that_stands_apart_is_a_gap(init, codes, share):
     dice = np.random.default_rng(0)
-    is_fault = dice.random(LEVELS.shape) < [share, 0.05, 0]
+    is_fault = dice.random(LEVELS.shape) < [share, 0.1, 0]
     faulty = np.where(is_fault, dice.choice(codes, LEVELS.shape), LEVELS)
     values, source, _ = init(wide(rows=zip((time for time, _ in WIDE), faulty, strict=True)))
     assert source["missing"] == sorted(codes)
