@@ -1,6 +1,6 @@
 """Sets shapgen up in its own environment, .venv, and runs it. Needs only Python 3.11 or later.
 
-python dev.py demo     build and verify the greenhouse example
+python dev.py demo     build, verify and replay the wind-mast example
 python dev.py test     run the tests; further arguments go to pytest
 python dev.py lint     run ruff on all code, and strict mypy on the source
 python dev.py bench    run the benchmarks; further arguments name some of them
@@ -16,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+EXAMPLE = "examples/wind-mast/topology.toml"
 
 # In a folder of their own, as they replace the stubs of Python's standard library.
 MICROPYTHON_STUBS = [
@@ -52,8 +53,10 @@ def main(arguments: list[str]) -> None:
     task, rest = (arguments or [""])[0], arguments[1:]
     if task == "demo":
         install("--editable", ".")
-        run("shapgen", "build", "examples/greenhouse/topology.toml", "--verify", *rest)
-        print(f"\nThe command is now {(PROGRAMS / 'shapgen').relative_to(ROOT)}")
+        print(f"The command is now {(PROGRAMS / 'shapgen').relative_to(ROOT)}\n", flush=True)
+        run("shapgen", "build", EXAMPLE, "--verify", *rest)
+        print(flush=True)
+        run("shapgen", "replay", EXAMPLE)
     elif task == "test":
         install("--editable", ".[test]")
         install(*MICROPYTHON_STUBS)

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.measure import heading, row
 from shapgen.codec.ram import UNLIMITED
 from shapgen.drift.drifter import FALSE_ALARMS
-from shapgen.drift.header import Task, check_header
+from shapgen.drift.header import DriftTask, check_header
 from shapgen.estimation.evidence import Readings
 from shapgen.game.types import Floats
 from shapgen.planning.cluster import Problem
@@ -78,7 +78,7 @@ def alarms(source: Source, trials: int) -> int:
     for _ in range(trials):
         settings = (None, PlannerSettings(), DeviceSettings(), "")
         problem = Problem("", names, readings(source.rows), None, (UNLIMITED,) * SENSORS, *settings)
-        found = check_header(Task(problem, readings(source.newer_rows), FALSE_ALARMS))
+        found = check_header(DriftTask(problem, readings(source.newer_rows), FALSE_ALARMS))
         count += bool(found.short or found.spare)
     return count
 

@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.measure import heading, row
 from benchmarks.simulation import Cluster, Fates, death, faulty_life, savings, shapley_shares
 from shapgen.codec import wire
-from shapgen.emulate.network import Kind
+from shapgen.emulate.network import EventKind
 
 _SEEDS, _BLOCKS = 6, 2_000
 _FAIR_BLOCKS = 100
@@ -40,7 +40,9 @@ def faults(folder: Path) -> None:
 def live(cluster: Cluster, seed: int) -> tuple[int, ...]:
     """The repairs in one faulty life, and the fates of its samples."""
     traffic = cluster.run(scenario := faulty_life(cluster, _BLOCKS, seed))
-    repairs = sum(one.kind == Kind.UP and one.data[0] >= wire.REPAIR for one in traffic.packets)
+    repairs = sum(
+        one.kind == EventKind.UP and one.data[0] >= wire.REPAIR for one in traffic.packets
+    )
     return repairs, *Fates.of(scenario, traffic)
 
 

@@ -15,7 +15,7 @@ from shapgen.codec.encoder import encode_packets
 from shapgen.codec.image import CODEC_FILE, read_codec
 from shapgen.codec.model import GAP
 from shapgen.emulate import network
-from shapgen.emulate.network import Kind, Radio, Scenario, Symbols, Traffic
+from shapgen.emulate.network import EventKind, Radio, Scenario, Symbols, Traffic
 from shapgen.emulate.registry import TARGETS
 
 _TRAINING_ROWS = 4096
@@ -111,7 +111,7 @@ def savings(
         own = encode_packets(sensor.model, column[column != network.OFF].tolist(), first)
         saved[index] = sum(map(len, own))
     for kind, index, sample, data in traffic.packets:
-        if kind in (Kind.UP, Kind.UP_LOST) and first * length < sample <= end * length:
+        if kind in (EventKind.UP, EventKind.UP_LOST) and first * length < sample <= end * length:
             saved[index] -= len(data)
     return saved
 

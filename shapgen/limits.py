@@ -11,3 +11,5 @@ MOST_DIGITS = 100
 MOST_COMMON_DENOMINATOR_DIGITS = 1_000
 MOST_MARGIN = 100
 MOST_FLASH_BUDGET = 1 << 24
+
+RAW_BITS = 16  # of a reading that is not coded, for comparison

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shapgen.checks.game import Game
-from shapgen.checks.shortfall import Doubt, Shortfall, constraints_of
-from shapgen.estimation.scoring.model import Rows
+from shapgen.checks.shortfall import Shortfall, Tolerance, constraints_of
+from shapgen.estimation.scoring.model import ScoredRows
 from shapgen.game.types import Floats, Group
 
 _FEWEST_READINGS = 30
@@ -36,7 +36,7 @@ class BackTest:
         return (self.needed - self.planned) / self.sensors
 
 
-def back_test(game: Game, subgames: Sequence[Group], doubt: Doubt) -> BackTest | None:
+def back_test(game: Game, subgames: Sequence[Group], doubt: Tolerance) -> BackTest | None:
     """`None` if the log is too short for any subgame."""
     half = len(game.model.rows.times) // 2
     halves = slice(None, half), slice(half, None)
@@ -65,7 +65,7 @@ def back_test(game: Game, subgames: Sequence[Group], doubt: Doubt) -> BackTest |
     )
 
 
-def _refitted(game: Game, players: Sequence[int], half: int) -> Iterator[tuple[Game, Rows]]:
+def _refitted(game: Game, players: Sequence[int], half: int) -> Iterator[tuple[Game, ScoredRows]]:
     """With their later rows. Players that few earlier rows hold together are tested in parts."""
     part = game.restrict(players)
     if model := part.model.refit(part.model.rows.take(slice(None, half))):
@@ -75,7 +75,7 @@ def _refitted(game: Game, players: Sequence[int], half: int) -> Iterator[tuple[G
         yield from _refitted(game, players[middle:], half)
 
 
-def _by_stretch(game: Game, rows: Rows) -> Floats:
+def _by_stretch(game: Game, rows: ScoredRows) -> Floats:
     excess = game.model.excess_in_order(rows)
     seen, starts = ~np.isnan(excess), np.arange(_STRETCHES) * len(excess) // _STRETCHES
     sums = np.add.reduceat(np.where(seen, excess, 0.0), starts)

@@ -11,7 +11,7 @@ _LEAST_CEILING = 8.0  # bits
 _ROUNDING = 1e-9
 
 
-def reach(false_alarms: float, players: int, size: int) -> float:
+def critical_value(false_alarms: float, players: int, size: int) -> float:
     """The standard errors that the worst group of a size passes only so often, for each player."""
     groups = min(players * math.comb(players, size), 10**250)
     return -NormalDist().inv_cdf(false_alarms / groups)
@@ -29,7 +29,7 @@ def means(excess: Floats) -> Floats:
     return np.asarray(np.nansum(excess, axis=0) / np.maximum((~np.isnan(excess)).sum(axis=0), 1))
 
 
-def rows_a_draw(series: Floats) -> Floats:
+def autocorrelation_time(series: Floats) -> Floats:
     """For each column of deviations, how many neighbouring rows are worth one independent row."""
     rows = len(series)
     lags = max(1, rows // 4)
@@ -48,7 +48,7 @@ def standard_errors(fitted: Floats, other_share: Floats, memory: Floats) -> Floa
     return np.asarray(np.sqrt(memory * (fitted**2).sum(axis=0) * (1 + 1 / other_share)))
 
 
-def ceilings(fitted: Floats) -> Floats:
+def outlier_caps(fitted: Floats) -> Floats:
     """For each column of excesses, the most that one reading counts for.
 
     A source with long tails now and then gives a reading that alone moves a mean past any bound.
@@ -57,6 +57,6 @@ def ceilings(fitted: Floats) -> Floats:
     return np.asarray(np.maximum(ordered[len(ordered) * 99 // 100], _LEAST_CEILING))
 
 
-def optimism(parameters: Floats, rows: Floats, memory: Floats) -> Floats:
+def overfitting_bias(parameters: Floats, rows: Floats, memory: Floats) -> Floats:
     """The bits by which a model fits its own rows too well (Akaike), and half as much again."""
     return np.asarray(1.5 * math.log2(math.e) * parameters * memory / rows)

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from shapgen.estimation.scoring.model import Model, Rows
+from shapgen.estimation.scoring.model import ScoredRows, ScoringModel
 from shapgen.game.sampling import paired_points, random_orders
 from shapgen.game.types import Floats, Group
 from shapgen.sources.base import EntropySource
@@ -23,7 +23,7 @@ class Game:
 
     names: tuple[str, ...]
     widths: tuple[int, ...]
-    model: Model
+    model: ScoringModel
 
     @cached_property
     def starts(self) -> list[int]:
@@ -48,7 +48,7 @@ class Game:
         """Sum the last axis over each player's sensors."""
         return np.asarray(np.add.reduceat(by_sensor, self.starts[:-1], axis=-1))
 
-    def readings(self, rows: Rows) -> Floats:
+    def readings(self, rows: ScoredRows) -> Floats:
         """For each player, how many its least seen sensor has."""
         return np.asarray(np.minimum.reduceat(rows.seen.sum(axis=0), self.starts[:-1]))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from shapgen.checks import chance
 from shapgen.checks.game import Game
-from shapgen.checks.shortfall import Doubt, Shortfall
+from shapgen.checks.shortfall import Shortfall, Tolerance
 from shapgen.codec.fitting.floats import Flags
 from shapgen.estimation.scoring.gaussian import MOST_BATCHED
 from shapgen.estimation.scoring.model import gap_patterns
@@ -30,12 +30,12 @@ class StarvedGroup:
     rows: int
 
 
-def starved_groups(game: Game, subgames: Sequence[Group], doubt: Doubt) -> list[StarvedGroup]:
+def starved_groups(game: Game, subgames: Sequence[Group], doubt: Tolerance) -> list[StarvedGroup]:
     """Those that need the largest margin first. Small games try every group, and others search."""
     seen = np.logical_and.reduceat(game.model.rows.seen, game.starts[:-1], axis=1)
     if seen.all():
         return []
-    judge, count = _Judge(game, subgames, doubt), len(game.names)
+    judge, count = _GroupChecker(game, subgames, doubt), len(game.names)
     if game.starts[-1] <= MOST_BATCHED or count <= _MOST_ENUMERATED_CLUSTERS:
         judge.excesses(np.arange(1, 1 << count)[:, None] >> np.arange(count) & 1 == 1)
     else:
@@ -43,8 +43,8 @@ def starved_groups(game: Game, subgames: Sequence[Group], doubt: Doubt) -> list[
     return sorted(judge.found.values(), key=lambda one: -one.shortfall.margin)
 
 
-class _Judge:
-    def __init__(self, game: Game, subgames: Sequence[Group], doubt: Doubt) -> None:
+class _GroupChecker:
+    def __init__(self, game: Game, subgames: Sequence[Group], doubt: Tolerance) -> None:
         self._game = game
         self._subgames = [(list(one), game.source.restrict(one)) for one in subgames]
         self._doubt = doubt
@@ -57,7 +57,8 @@ class _Judge:
         given, sizes = self._given(groups), groups.sum(axis=1)
         count = len(game.names)
         reaches = {
-            size: chance.reach(doubt.false_alarms, count, size) for size in set(sizes.tolist())
+            size: chance.critical_value(doubt.false_alarms, count, size)
+            for size in set(sizes.tolist())
         }
         allowed = np.maximum(errors * [reaches[size] for size in sizes], doubt.noticeable * given)
         excesses = np.nan_to_num(needed - (1 + doubt.margin) * given - allowed, nan=-np.inf)
@@ -95,7 +96,7 @@ def _seeds(seen: Flags) -> Iterator[Flags]:
         yield np.atleast_2d(patterns[patterns[:, player]].all(axis=0))
 
 
-def _search(judge: _Judge, groups: Flags) -> None:
+def _search(judge: _GroupChecker, groups: Flags) -> None:
     """From the worst seed, add or drop each player, and then all those that made it worse."""
     excesses, count = judge.excesses(groups), groups.shape[1]
     best, worst = groups[excesses.argmax()], excesses.max()

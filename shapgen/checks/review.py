@@ -6,7 +6,7 @@ from typing import NamedTuple
 from shapgen.checks.back_test import BackTest, back_test, covering_margin
 from shapgen.checks.game import Game
 from shapgen.checks.groups import StarvedGroup, starved_groups
-from shapgen.checks.shortfall import Doubt, Shortfall
+from shapgen.checks.shortfall import Shortfall, Tolerance
 from shapgen.errors import counted, listed
 from shapgen.game.types import Group
 from shapgen.limits import MOST_MARGIN
@@ -29,10 +29,10 @@ def review(game: Game, subgames: Sequence[Group], margin: float, has_codec: bool
     """A shortfall that `margin` covers gives no warning."""
     least = _NOTICEABLE_TO_A_CODEC * has_codec
     starved = starved_groups(
-        game, subgames, Doubt(margin, max(least, _NOTICEABLE_TO_A_GROUP), 1e-2)
+        game, subgames, Tolerance(margin, max(least, _NOTICEABLE_TO_A_GROUP), 1e-2)
     )
     test = back_test(
-        game, subgames, Doubt(margin, max(least, _NOTICEABLE_LATER), 1e-3, _MOST_EXCUSED)
+        game, subgames, Tolerance(margin, max(least, _NOTICEABLE_LATER), 1e-3, _MOST_EXCUSED)
     )
     warnings = [_group_warning(one, starved[0].shortfall, has_codec) for one in _smallest(starved)]
     if test and test.matters:
@@ -40,7 +40,7 @@ def review(game: Game, subgames: Sequence[Group], margin: float, has_codec: bool
     return Review(test, tuple(warnings))
 
 
-def needs(shortfall: Shortfall) -> str:
+def describe_shortfall(shortfall: Shortfall) -> str:
     """Words for a group's two figures."""
     s = "" if shortfall.group[1:] else "s"
     others = "alive" if shortfall.others_alive else "dead"
@@ -50,7 +50,7 @@ def needs(shortfall: Shortfall) -> str:
     )
 
 
-def mend(shortfall: Shortfall, has_codec: bool, otherwise: str) -> str:
+def remedy(shortfall: Shortfall, has_codec: bool, otherwise: str) -> str:
     """What to do about it."""
     margin = covering_margin(shortfall)
     if margin > MOST_MARGIN:
@@ -76,8 +76,9 @@ def _group_warning(starved: StarvedGroup, worst: Shortfall, has_codec: bool) -> 
     rows = counted(starved.rows, "row")
     them = "them all" if starved.shortfall.group[1:] else "it"
     return (
-        f"rates are too low for the {rows} that hold {them}: {needs(starved.shortfall)}. "
-        + mend(worst, has_codec, "plan from a log without long gaps")
+        f"rates are too low for the {rows} that hold {them}: "
+        f"{describe_shortfall(starved.shortfall)}. "
+        + remedy(worst, has_codec, "plan from a log without long gaps")
     )
 
 
@@ -85,6 +86,6 @@ def _back_test_warning(test: BackTest, has_codec: bool) -> str:
     in_all = f", by {test.shortfall:.2f} bit a sensor" if test.shortfall >= 0.005 else ""
     return (
         f"the log changes: rates fitted to its first {counted(test.earlier_rows, 'row')} are too "
-        f"low for the rest{in_all}. At worst, {needs(test.worst)}. "
-        + mend(test.worst, has_codec, "plan from a log that covers more of what is to come")
+        f"low for the rest{in_all}. At worst, {describe_shortfall(test.worst)}. "
+        + remedy(test.worst, has_codec, "plan from a log that covers more of what is to come")
     )

@@ -13,7 +13,7 @@ import numpy as np
 from shapgen.checks import chance
 from shapgen.checks.game import Game
 from shapgen.codec.fitting.floats import Flags
-from shapgen.estimation.scoring.model import Rows
+from shapgen.estimation.scoring.model import ScoredRows
 from shapgen.game.types import Floats
 
 _TINY = 1e-9
@@ -35,7 +35,7 @@ class Shortfall:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Tolerance:
     """When a shortfall counts."""
 
     margin: float
@@ -52,7 +52,7 @@ class Doubt:
 class Constraints:
     """Those of the ever larger groups of the worst players, with the others alive or dead."""
 
-    def __init__(self, game: Game, rows: Rows, others_alive: bool) -> None:
+    def __init__(self, game: Game, rows: ScoredRows, others_alive: bool) -> None:
         model = game.model
         excess = model.excess_given_rest(rows) if others_alive else model.excess_alone(rows)
         self.own_excess = game.by_player(chance.means(excess))
@@ -81,7 +81,7 @@ class Constraints:
     def worst(self) -> Shortfall:
         return self.shortfall(int((self.needed / np.maximum(self.given, _TINY)).argmax()))
 
-    def broken(self, doubt: Doubt) -> list[Shortfall]:
+    def broken(self, doubt: Tolerance) -> list[Shortfall]:
         """Those that neither the margin nor chance explains."""
         short = self.needed - (1 + doubt.margin) * self.given
         counts = short > doubt.noticeable * self.given
@@ -89,10 +89,10 @@ class Constraints:
             counts &= self._beyond_chance(short, doubt)
         return [self.shortfall(number) for number in np.flatnonzero(counts).tolist()]
 
-    def _beyond_chance(self, short: Floats, doubt: Doubt) -> Flags:
+    def _beyond_chance(self, short: Floats, doubt: Tolerance) -> Flags:
         game, players = self._game, len(self._names)
         own = game.model.excess_in_order(game.model.rows)
-        ceilings = chance.ceilings(own)
+        ceilings = chance.outlier_caps(own)
         cut_off = chance.means(np.maximum(own - ceilings, 0))
         own, other = np.minimum(own, ceilings), np.minimum(self._excess, ceilings)
         rise = self._by_group(chance.means(other) + cut_off)
@@ -103,28 +103,28 @@ class Constraints:
             for rows in (game.model.rows, self._rows)
         )
         reaches = np.array(
-            [chance.reach(doubt.false_alarms, players, 1 + k) for k in range(players)]
+            [chance.critical_value(doubt.false_alarms, players, 1 + k) for k in range(players)]
         )
         parameters = self._by_group(game.model.parameters())
 
         def passes(memory: Floats) -> Flags:
             allowed = reaches * chance.standard_errors(deviations, others / fitted, memory)
-            allowed += chance.optimism(parameters, fitted, memory)
+            allowed += chance.overfitting_bias(parameters, fitted, memory)
             # A few readings at the ceiling, which the fitted log may not have had (Bernstein).
             allowed += reaches**2 / 3 * ceilings.max() * memory / others
             # A log that is worth few independent rows understates its own spread and memory.
             allowed *= 1 + reaches**2 * memory / fitted
             return np.asarray(np.minimum(short, rise) > allowed)
 
-        memory = chance.rows_a_draw(deviations)
+        memory = chance.autocorrelation_time(deviations)
         is_long = others >= np.minimum(doubt.fewest_draws * memory, fitted)
         is_large = is_long & (short > doubt.most_excused * self.given)
         # The fitted log may have been calm by chance. But a change, too, looks like a long memory.
-        of_other = chance.rows_a_draw(self._by_group(chance.deviations(other)))
+        of_other = chance.autocorrelation_time(self._by_group(chance.deviations(other)))
         memory = np.clip(of_other, memory, 3 * memory - 2)
         return np.asarray(passes(memory) | (is_large & passes(np.ones(players))))
 
 
-def constraints_of(game: Game, rows: Rows) -> list[Constraints]:
+def constraints_of(game: Game, rows: ScoredRows) -> list[Constraints]:
     """With the others alive, and then with them dead, if there are any."""
     return [Constraints(game, rows, alive) for alive in (True, False)[: len(game.names)]]

@@ -40,7 +40,7 @@ def build(
     from shapgen.cli.show_build import show_build
     from shapgen.cli.terminal import open_workers, print_warnings, say
     from shapgen.emit.templates import Templates
-    from shapgen.output.builder import carry_out, look_ahead
+    from shapgen.output.builder import preview_build, write_build
     from shapgen.output.depfile import check_depfile, write_depfile
     from shapgen.output.proposal import propose_plan, propose_topology
     from shapgen.planning.planner import plan_with
@@ -62,7 +62,9 @@ def build(
             propose = functools.partial(
                 propose_topology, topology, templates=loaded, workers=workers
             )
-        proposal = look_ahead(out, propose)[1] if check else carry_out(out, propose, local.progress)
+        proposal = (
+            preview_build(out, propose)[1] if check else write_build(out, propose, local.progress)
+        )
         if depfile:
             write_depfile(depfile, topology, out, loaded)
         print_warnings(proposal.document)

@@ -9,10 +9,10 @@ import click
 from shapgen.cli import options
 
 if TYPE_CHECKING:
-    from shapgen.flash.board import Board, Visit
+    from shapgen.flash.board import Board, BoardResult
     from shapgen.workers import Progress
 
-    Tour = Callable[[Sequence[Board], Progress], Iterator[tuple[Board, Visit]]]
+    Tour = Callable[[Sequence[Board], Progress], Iterator[tuple[Board, BoardResult]]]
 
 _cluster_option = click.option(
     "--cluster", metavar="NAME", help="One cluster, or sink.  [default: all that have a port]"
@@ -47,7 +47,9 @@ def flash(
     """Put tables on boards."""
     from shapgen.flash.fleet import flash_boards
 
-    def tour(boards: "Sequence[Board]", progress: "Progress") -> "Iterator[tuple[Board, Visit]]":
+    def tour(
+        boards: "Sequence[Board]", progress: "Progress"
+    ) -> "Iterator[tuple[Board, BoardResult]]":
         return flash_boards(boards, force, dry_run, progress)
 
     _visit(path, out, (cluster, port, programmer), templates, tour)

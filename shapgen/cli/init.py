@@ -28,7 +28,7 @@ def _names(text: str) -> tuple[str, ...]:
     show_default=True,
     help="The file to write.",
 )
-@click.option("--example", metavar="NAME", help="Write out a shipped example, such as greenhouse.")
+@click.option("--example", metavar="NAME", help="Write out a shipped example, such as wind-mast.")
 @click.option("--clusters", type=click.IntRange(1), metavar="N", help="Group correlated sensors.")
 @click.option("--columns", type=_names, metavar="A,B,...", help="Names for the columns.")
 @click.option("--value", metavar="COLUMN", help="The readings, if a row holds one sensor's.")
@@ -88,7 +88,7 @@ def init(
             note(f"warning: and {len(guess.warnings) - _MOST_WARNINGS:,} more.")
         files = {out: guess.text.encode()}
     else:
-        raise click.UsageError("Name a log, or try --example greenhouse.")
+        raise click.UsageError("Name a log, or try --example wind-mast.")
     write_new(files)
     say(f"Wrote {', '.join(map(str, files))}.")
     say(f"Next: shapgen build {_for_shell(out)} --verify")

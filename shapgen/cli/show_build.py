@@ -6,12 +6,12 @@ from pathlib import Path
 
 from shapgen.cli.terminal import print_table, say
 from shapgen.errors import counted
-from shapgen.output.changes import Changes, Seat, SensorChange
+from shapgen.output.changes import Changes, SensorChange, SensorPlace
 from shapgen.output.folder import PLAN_FILE, REPORT_FILE
 from shapgen.output.proposal import Proposal
 from shapgen.planning.document import Entry, entries_of
-from shapgen.planning.outlook import why_not_joint
 from shapgen.planning.saving import Saving
+from shapgen.planning.sentences import why_not_joint
 
 _MOST_ROWS = 200
 
@@ -97,7 +97,7 @@ def _sensor_row(change: SensorChange) -> list[str]:
     return [change.name, _what(change), *places, *map(_bits, seats)]
 
 
-def _bits(seat: Seat | None) -> str:
+def _bits(seat: SensorPlace | None) -> str:
     return f"{seat.bits:.3f}{' (sampled)' if seat.sampled else ''}" if seat else "-"
 
 

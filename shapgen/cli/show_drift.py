@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from shapgen.checks.review import needs
+from shapgen.checks.review import describe_shortfall
 from shapgen.checks.shortfall import Shortfall
 from shapgen.cli.terminal import print_table, say
 from shapgen.drift.drifter import Drift
@@ -25,7 +25,7 @@ def show_drift(result: Drift) -> None:
         for one in header["too_low"]:
             shortfall = Shortfall(one["group"], one["others_alive"], one["given"], one["needed"])
             covered = f" A margin of {one['margin']:g} covers it." * (one["margin"] <= MOST_MARGIN)
-            say(f"{name}: {_change(one)}: {needs(shortfall)}.{covered}")
+            say(f"{name}: {_change(one)}: {describe_shortfall(shortfall)}.{covered}")
         for one in header["too_high"]:
             say(
                 f"{name}: {_change(one)}: planning again would cut its rate from "

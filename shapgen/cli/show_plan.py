@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from shapgen.cli.terminal import print_table, say
 from shapgen.errors import counted
 from shapgen.planning.document import Document, Entry, entries_of, short_fraction
-from shapgen.planning.outlook import back_test, figures, forwarding, verdict
 from shapgen.planning.saving import Saving, own_past_total
+from shapgen.planning.sentences import back_test_result, codec_totals, joint_saving, sink_saving
 from shapgen.topology.topology import SINK
 
 
@@ -28,12 +28,12 @@ def _show_header(entry: Entry, player: str) -> None:
     headings = ["Subgame", player.capitalize(), *rates, "Alone", "Saved", "Method"]
     print_table(headings, _rows(entry), numbers=(0, *range(2, len(headings) - 1)))
     if "codec" in entry:
-        say("\n".join(words(entry) for words in (figures, verdict, forwarding)))
+        say("\n".join(words(entry) for words in (codec_totals, joint_saving, sink_saving)))
     else:
         cost = f" Splitting costs {entry['split_cost']:.3g} of them." if entry["split_cost"] else ""
         say(_total([entry]) + cost)
     if "back_test" in entry:
-        say(back_test(entry))
+        say(back_test_result(entry))
 
 
 def _rows(entry: Entry) -> Iterator[list[str]]:

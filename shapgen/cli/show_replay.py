@@ -2,8 +2,9 @@
 
 from shapgen.cli.terminal import print_table, say
 from shapgen.errors import counted
+from shapgen.limits import RAW_BITS
 from shapgen.replaying.replayer import Replay
-from shapgen.replaying.tally import RAW_BITS, Tally
+from shapgen.replaying.tally import Tally
 
 _HEADINGS = ("Sensor", "Readings", "Bytes", "Sent", "Expected", "Alone", "Bound", "Of 16-bit")
 _CODE = {"host": "C", "micropython": "MicroPython"}

@@ -11,7 +11,7 @@ NEVER_WITHHOLDS = 255
 
 
 @dataclass(frozen=True)
-class Leaning:
+class JointTuning:
     """How a sensor's forecast leans on its helpers. Each is a byte; see docs/codec-format.md."""
 
     mix: int = 0
@@ -32,7 +32,7 @@ class SensorCodec:
     team: int
     """The first place in its group of a sensor of its subgame."""
     error_shift: int
-    leaning: Leaning
+    leaning: JointTuning
     covariances: tuple[int, ...]
     """Of its scaled error with that of each place in its group."""
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 from shapgen.codec import wire
-from shapgen.codec.codec import MOST_IN_GROUP, Codec, Leaning, SensorCodec
+from shapgen.codec.codec import MOST_IN_GROUP, Codec, JointTuning, SensorCodec
 from shapgen.codec.model import MODEL_SIZE, Model
 from shapgen.images import CRC_SIZE, END_OF_NAME, DamagedImageError, check_seal, encode_names, seal
 
@@ -91,7 +91,7 @@ def _parsed(image: bytes) -> Codec:
         sensors.append(
             SensorCodec(
                 *(names[index].decode(), step, Model.decode(model), alone / 256, team, shift),
-                Leaning(*leaning),
+                JointTuning(*leaning),
                 tuple(max(-0x7FFF, cell - _COVARIANCE_BIAS) for cell in cells),
             )
         )

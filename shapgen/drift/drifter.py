@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from shapgen.checks.back_test import covering_margin
-from shapgen.drift.header import FEWEST_READINGS, Findings, Task, check_header
+from shapgen.drift.header import FEWEST_READINGS, DriftFindings, DriftTask, check_header
 from shapgen.errors import InputError, listed, quoted
 from shapgen.logs.log import Log
 from shapgen.planning.cluster import Problem
 from shapgen.planning.inputs import read_newer
-from shapgen.planning.planner import pose
+from shapgen.planning.planner import load_problems
 from shapgen.topology.models import ReadingsModel
 from shapgen.topology.topology import Topology
 from shapgen.workers import Workers
@@ -32,14 +32,14 @@ def drift(topology: Topology, logs: Sequence[Path], workers: Workers) -> Drift:
             f"{topology.path}: source.model: only a plan from a log can be held against another. "
             'Use model = "readings".'
         )
-    problems, _ = pose(topology, topology.headers, workers)
+    problems, _ = load_problems(topology, topology.headers, workers)
     sensors = list(dict.fromkeys(name for one in problems for name in one.evidence.sensors))
     with workers.stage("Reading the newer log"):
         newer, log = read_newer(topology, topology.source, logs, sensors)
     workers.progress.say(log.summary)
 
     alarms = FALSE_ALARMS / len(problems)
-    tasks = [Task(one, newer.select(one.evidence.sensors), alarms) for one in problems]
+    tasks = [DriftTask(one, newer.select(one.evidence.sensors), alarms) for one in problems]
     seconds = len(sensors) * (10 if topology.source.estimator == "predictive" else 1) / 500
     found = list(zip(problems, workers.map("Comparing", check_header, tasks, seconds), strict=True))
     if all(len(findings.absent) == len(problem.players) for problem, findings in found):
@@ -53,11 +53,11 @@ def drift(topology: Topology, logs: Sequence[Path], workers: Workers) -> Drift:
         "ok": not any(one.short or one.spare for _, one in found),
         "rows": len(log.samples),
         "headers": {problem.name: _entry(problem, one, log) for problem, one in found},
-        "warnings": warnings + [text for one, own in found for text in _doubts(one, own, log)],
+        "warnings": warnings + [text for one, own in found for text in _warnings(one, own, log)],
     }
 
 
-def _entry(problem: Problem, findings: Findings, log: Log) -> dict[str, Any]:
+def _entry(problem: Problem, findings: DriftFindings, log: Log) -> dict[str, Any]:
     def since(sample: int | None) -> dict[str, Any]:
         return {"sample": sample or 0, "since": _describe(log, sample)}
 
@@ -91,12 +91,12 @@ def _describe(log: Log, sample: int | None) -> str:
     return log.describe_row(0 if sample is None else int(np.searchsorted(log.samples, sample)))
 
 
-def _is_excused(problem: Problem, findings: Findings) -> bool:
+def _is_excused(problem: Problem, findings: DriftFindings) -> bool:
     given = (1 + problem.device.margin + _WORTH_A_WORD) * findings.planned
     return not findings.short and findings.needed > given
 
 
-def _doubts(problem: Problem, findings: Findings, log: Log) -> Iterator[str]:
+def _warnings(problem: Problem, findings: DriftFindings, log: Log) -> Iterator[str]:
     name = problem.name
     if _is_excused(problem, findings) and findings.costliest:
         player, sample = findings.costliest

@@ -8,11 +8,11 @@ import numpy as np
 
 from shapgen.checks import chance
 from shapgen.checks.game import Game
-from shapgen.checks.shortfall import Doubt, Shortfall, constraints_of
+from shapgen.checks.shortfall import Shortfall, Tolerance, constraints_of
 from shapgen.drift.onset import find_onset
 from shapgen.errors import InputError, located
 from shapgen.estimation.evidence import Readings
-from shapgen.estimation.scoring.model import Rows
+from shapgen.estimation.scoring.model import ScoredRows
 from shapgen.planning.cluster import Problem, split_header
 from shapgen.planning.solving import solve
 
@@ -24,7 +24,7 @@ _MOST_EXCUSED, _FEWEST_DRAWS = 0.8, 30
 
 
 @dataclass(frozen=True)
-class Task:
+class DriftTask:
     """A header, its sensors' newer readings, and its part of the false alarms that are allowed."""
 
     problem: Problem
@@ -33,7 +33,7 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Short:
+class RateTooLow:
     """Players that no longer fit, and the group that shows it most."""
 
     players: tuple[str, ...]
@@ -43,7 +43,7 @@ class Short:
 
 
 @dataclass(frozen=True)
-class Spare:
+class RateTooHigh:
     """A sensor that a new plan would give much less."""
 
     sensor: str
@@ -53,13 +53,13 @@ class Spare:
 
 
 @dataclass(frozen=True)
-class Findings:
+class DriftFindings:
     """Totals are bits a sample, of the players that the newer log has."""
 
     planned: float
     needed: float
-    short: list[Short]
-    spare: list[Spare]
+    short: list[RateTooLow]
+    spare: list[RateTooHigh]
     absent: list[str]
     not_planned: list[str]
     """Those for which the newer log is too thin to plan, and so to look for a saving."""
@@ -67,7 +67,7 @@ class Findings:
     """The player and the sample number of the reading that takes the most bits."""
 
 
-def check_header(task: Task) -> Findings:
+def check_header(task: DriftTask) -> DriftFindings:
     """A player with hardly any readings counts as dead."""
     problem, newer = task.problem, task.newer
     split = split_header(problem)
@@ -82,21 +82,21 @@ def check_header(task: Task) -> Findings:
         if players and rows
     ]
     alarms = task.false_alarms / max(1, len(parts))
-    doubt = Doubt(problem.device.margin, _NOTICEABLE, alarms, _MOST_EXCUSED, _FEWEST_DRAWS)
+    doubt = Tolerance(problem.device.margin, _NOTICEABLE, alarms, _MOST_EXCUSED, _FEWEST_DRAWS)
 
-    spare: list[Spare] = []
+    spare: list[RateTooHigh] = []
     not_planned: list[str] = []
     if parts and problem.sensors_per_player is None:
         players = sorted((one for own in live for one in own), key=lambda one: counts[one])
         anew = _planned_anew(problem, newer, players)
-        spare = [one for part in parts for one in _spare(*part, anew, problem, doubt)]
+        spare = [one for part in parts for one in _rates_too_high(*part, anew, problem, doubt)]
         not_planned = [name for game, _ in parts for name in game.names if name not in anew]
     planned = sum(float(game.rates.sum()) for game, _ in parts)
     excess = sum(float(chance.means(game.model.excess_in_order(own)).sum()) for game, own in parts)
-    return Findings(
+    return DriftFindings(
         planned=planned,
         needed=planned + excess,
-        short=[one for part in parts for one in _short(*part, doubt)],
+        short=[one for part in parts for one in _rates_too_low(*part, doubt)],
         spare=spare,
         absent=[problem.players[one] for one in np.flatnonzero(counts < FEWEST_READINGS)],
         not_planned=not_planned,
@@ -104,13 +104,13 @@ def check_header(task: Task) -> Findings:
     )
 
 
-def _costliest(game: Game, rows: Rows) -> tuple[float, str, int]:
+def _costliest(game: Game, rows: ScoredRows) -> tuple[float, str, int]:
     excess = game.by_player(np.nan_to_num(game.model.excess_given_rest(rows)))
     row, player = divmod(int(excess.argmax()), len(game.names))
     return float(excess.max()), game.names[player], int(rows.times[row])
 
 
-def _short(game: Game, rows: Rows, doubt: Doubt) -> Iterator[Short]:
+def _rates_too_low(game: Game, rows: ScoredRows, doubt: Tolerance) -> Iterator[RateTooLow]:
     """One odd player spoils what it tells of the others. So each is taken out before the next."""
     left = list(range(len(game.names)))
     while left:
@@ -131,11 +131,11 @@ def _short(game: Game, rows: Rows, doubt: Doubt) -> Iterator[Short]:
         names = tuple(part.names[one] for one in sorted(blamed))
         showing = [one for one in broken if names[0] in one.group] or broken
         shortfall = max(showing, key=lambda one: one.margin)
-        yield Short(names, shortfall, find_onset(part, own, worst))
+        yield RateTooLow(names, shortfall, find_onset(part, own, worst))
         left = [one for at, one in enumerate(left) if at not in blamed]
 
 
-def _fits_without(game: Game, rows: Rows, player: int, doubt: Doubt) -> bool:
+def _fits_without(game: Game, rows: ScoredRows, player: int, doubt: Tolerance) -> bool:
     others = [one for one in range(len(game.names)) if one != player]
     rest = constraints_of(game.restrict(others), rows.restrict(game.sensors(others)))
     return not any(some.broken(doubt) for some in rest)
@@ -166,9 +166,9 @@ def _rates(problem: Problem, newer: Readings, live: Sequence[int]) -> dict[str, 
     }
 
 
-def _spare(
-    game: Game, rows: Rows, anew: dict[str, float], problem: Problem, doubt: Doubt
-) -> Iterator[Spare]:
+def _rates_too_high(
+    game: Game, rows: ScoredRows, anew: dict[str, float], problem: Problem, doubt: Tolerance
+) -> Iterator[RateTooHigh]:
     planned = np.array([float(rate.bits) for rate in solve(game.source, problem.planner).rates])
     saved = planned - [anew.get(name, np.inf) for name in game.names]
     if not (worth := saved > WORTH_SAVING * planned).any():
@@ -178,10 +178,12 @@ def _spare(
     excesses = model.excess_alone(model.rows), model.excess_given_rest(model.rows)
     allowed, readings = np.zeros(count), game.readings(rows)
     for fitted in map(chance.deviations, excesses):
-        memory = chance.rows_a_draw(fitted)
+        memory = chance.autocorrelation_time(fitted)
         errors = chance.standard_errors(fitted, readings / game.readings(model.rows), memory)
-        bias = chance.optimism(model.parameters().mean() / 2, readings, memory)
-        allowed = np.maximum(allowed, chance.reach(doubt.false_alarms, count, 1) * errors + bias)
+        bias = chance.overfitting_bias(model.parameters().mean() / 2, readings, memory)
+        allowed = np.maximum(
+            allowed, chance.critical_value(doubt.false_alarms, count, 1) * errors + bias
+        )
     for one in np.flatnonzero(worth & (saved > allowed)).tolist():
         name = game.names[one]
-        yield Spare(name, float(planned[one]), anew[name], find_onset(game, rows, one))
+        yield RateTooHigh(name, float(planned[one]), anew[name], find_onset(game, rows, one))

@@ -3,14 +3,14 @@
 import numpy as np
 
 from shapgen.checks.game import Game
-from shapgen.estimation.scoring.model import Rows
+from shapgen.estimation.scoring.model import ScoredRows
 from shapgen.game.types import Floats
 
 _CLEAR_STEP = 25  # squared standard errors
 _ENDS = 64
 
 
-def find_onset(game: Game, rows: Rows, player: int) -> int | None:
+def find_onset(game: Game, rows: ScoredRows, player: int) -> int | None:
     """The sample number of the likeliest start; `None` if no part of the rows is as before.
 
     It goes by each reading's rank among those of the fitted log, so that no outlier decides.

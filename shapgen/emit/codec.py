@@ -12,8 +12,8 @@ from shapgen.codec.predictor import HASH_MULTIPLIER
 from shapgen.codec.settings import SEARCH
 from shapgen.codec.shape import TAILS
 from shapgen.emit.context import CODEC_ERRORS, ERRORS
-from shapgen.emit.listing import Section
-from shapgen.emit.part import Content
+from shapgen.emit.listing import ImageSection
+from shapgen.emit.part import PartContent
 from shapgen.emit.text import comment
 from shapgen.images import CRC_SIZE
 from shapgen.planning.plan import ClusterPlan
@@ -48,7 +48,7 @@ class CodecPart:
     def applies_to(self, cluster: ClusterPlan) -> bool:
         return cluster.design is not None
 
-    def make(self, cluster: ClusterPlan) -> Content:
+    def make(self, cluster: ClusterPlan) -> PartContent:
         design, device = cluster.design, cluster.device
         assert design is not None
         units = (1 + device.margin) * 2**device.fraction_bits
@@ -56,7 +56,7 @@ class CodecPart:
             design.codec, [math.ceil(sensor.alone * units) for sensor in design.codec.sensors]
         )
         entry = {"codec_image": {"id": f"{image.id:08x}", "bytes": len(image.data)}}
-        return Content({CODEC_FILE: image.data}, _variables(design, image), entry)
+        return PartContent({CODEC_FILE: image.data}, _variables(design, image), entry)
 
 
 def _variables(design: Design, image: CodecImage) -> dict[str, object]:
@@ -97,14 +97,16 @@ def _capacities(design: Design) -> list[tuple[str, int, str]]:
     ]
 
 
-def _sections(codec: Codec, image: CodecImage) -> Iterator[Section]:
+def _sections(codec: Codec, image: CodecImage) -> Iterator[ImageSection]:
     lead = "Header: magic, format, sensors, length, id, groups, their size, packet overhead."
-    yield Section([lead], image.header)
+    yield ImageSection([lead], image.header)
     for sensor, record in zip(codec.sensors, image.records, strict=True):
-        yield Section([f"The model of {comment(sensor.name)}."], record[:MODEL_SIZE])
-        yield Section(
+        yield ImageSection([f"The model of {comment(sensor.name)}."], record[:MODEL_SIZE])
+        yield ImageSection(
             ["Its step, its part in its group, and its covariances."], record[MODEL_SIZE:]
         )
-    yield Section(["The sensors of each group."], image.groups)
-    yield Section(["Names, each ended by 0xff: the cluster's, then the sensors'."], image.names)
-    yield Section(["CRC-32 of all the above."], image.data[-CRC_SIZE:])
+    yield ImageSection(["The sensors of each group."], image.groups)
+    yield ImageSection(
+        ["Names, each ended by 0xff: the cluster's, then the sensors'."], image.names
+    )
+    yield ImageSection(["CRC-32 of all the above."], image.data[-CRC_SIZE:])

@@ -7,15 +7,15 @@ from shapgen.emit.text import comment
 from shapgen.errors import counted
 from shapgen.images import CRC_SIZE
 from shapgen.tables.image import HEADER_SIZE
-from shapgen.tables.records import Kind, Record
-from shapgen.tables.table import Table
+from shapgen.tables.records import Record, RecordKind
+from shapgen.tables.table import RateTable
 
 _LINE_LENGTH = 88
 _MOST_NAMED = 64
 
 
 @dataclass(frozen=True)
-class Section:
+class ImageSection:
     """Bytes, and the lines that explain them. The lines are safe in C and Python comments."""
 
     comment: Sequence[str]
@@ -23,46 +23,46 @@ class Section:
     starts_part: bool = False
 
 
-def sections(table: Table) -> Iterator[Section]:
+def sections(table: RateTable) -> Iterator[ImageSection]:
     """The whole image, in order."""
     image, info, scale = table.image, table.info, table.scale
     header = [
         "Header: magic, format, fraction bits, guard bits, length, id, sensors, records' offset.",
         f"Entries count ticks of 2^-{scale.fraction_bits + scale.guard_bits} bit per sample.",
     ]
-    yield Section(header, image[:HEADER_SIZE], True)
+    yield ImageSection(header, image[:HEADER_SIZE], True)
     names = ["Names, each ended by 0xff: the cluster's, then the sensors'."]
-    yield Section(names, image[HEADER_SIZE : info.records_offset], True)
+    yield ImageSection(names, image[HEADER_SIZE : info.records_offset], True)
     for number, (layout, records) in enumerate(zip(table.layouts, table.records, strict=True), 1):
-        yield Section([f"Subgame {number}: {layout.describe()}."], b"", True)
+        yield ImageSection([f"Subgame {number}: {layout.describe()}."], b"", True)
         for record in records:
             yield from _record_sections(record, table)
-    yield Section(["CRC-32 of all the above."], image[-CRC_SIZE:], True)
+    yield ImageSection(["CRC-32 of all the above."], image[-CRC_SIZE:], True)
 
 
-def _record_sections(record: Record, table: Table) -> Iterator[Section]:
+def _record_sections(record: Record, table: RateTable) -> Iterator[ImageSection]:
     names = [comment(table.info.sensors[index]) for index in record.members[:_MOST_NAMED]]
     if len(record.members) > _MOST_NAMED:
         names.append(f"{len(record.members) - _MOST_NAMED:,} more")
     head, payload = record.head(table.scale), record.payload
     match record.kind:
-        case Kind.SHARE:
+        case RecordKind.SHARE:
             ticks = counted(int.from_bytes(payload, "little"), "tick")
-            yield Section(_wrapped(f"A share of {ticks}, among", names), head + payload)
-        case Kind.CONDITIONAL:
+            yield ImageSection(_wrapped(f"A share of {ticks}, among", names), head + payload)
+        case RecordKind.CONDITIONAL:
             lead = f"What {names[0]} sends given the live ones of"
             lines = _wrapped(lead, names[1:]) if names[1:] else [f"What {names[0]} sends alone."]
-            yield Section(lines, head + payload)
-        case Kind.POTENTIAL:
-            yield Section(_wrapped("Tag, count and members, lowest bit first:", names), head)
+            yield ImageSection(lines, head + payload)
+        case RecordKind.POTENTIAL:
+            yield ImageSection(_wrapped("Tag, count and members, lowest bit first:", names), head)
             entries = f"A {8 * record.width}-bit potential for each set of live members, by mask."
-            yield Section([entries], payload)
-        case Kind.FAILURES:
-            yield Section(_wrapped("Tag, count and members:", names), head)
+            yield ImageSection([entries], payload)
+        case RecordKind.FAILURES:
+            yield ImageSection(_wrapped("Tag, count and members:", names), head)
             entries = (
                 f"Depth, count, a potential for each set of at most {payload[0]} dead, strides."
             )
-            yield Section([entries], payload)
+            yield ImageSection([entries], payload)
 
 
 def _wrapped(lead: str, names: Sequence[str]) -> list[str]:

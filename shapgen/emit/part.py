@@ -9,7 +9,7 @@ from shapgen.planning.plan import ClusterPlan
 
 
 @dataclass(frozen=True)
-class Content:
+class PartContent:
     """What a part makes of one header's plan."""
 
     images: Mapping[str, bytes]
@@ -42,5 +42,5 @@ class Part(Protocol):
     def applies_to(self, cluster: ClusterPlan) -> bool:
         """Whether this header has the part."""
 
-    def make(self, cluster: ClusterPlan) -> Content:
+    def make(self, cluster: ClusterPlan) -> PartContent:
         """Compute all that its files hold."""

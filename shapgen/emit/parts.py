@@ -2,10 +2,10 @@
 
 from shapgen.emit.codec import CodecPart
 from shapgen.emit.part import Part
-from shapgen.emit.rate_table import RateTable
+from shapgen.emit.rate_table import RateTablePart
 from shapgen.planning.plan import ClusterPlan
 
-PARTS: tuple[Part, ...] = (RateTable(), CodecPart())
+PARTS: tuple[Part, ...] = (RateTablePart(), CodecPart())
 
 
 def parts_of(cluster: ClusterPlan) -> list[Part]:

@@ -2,17 +2,17 @@
 
 from shapgen.emit.flash_formats import FLASH_FILES
 from shapgen.emit.listing import sections
-from shapgen.emit.part import Content
+from shapgen.emit.part import PartContent
 from shapgen.images import CRC_SIZE
 from shapgen.planning.document import Entry
 from shapgen.planning.plan import ClusterPlan
 from shapgen.tables.image import FORMAT, HEADER_SIZE
-from shapgen.tables.table import Table, make_table
+from shapgen.tables.table import RateTable, make_table
 
 IMAGE_FILE = "table.bin"
 
 
-class RateTable:
+class RateTablePart:
     """A `Part`."""
 
     title = "rate table"
@@ -25,13 +25,13 @@ class RateTable:
     def applies_to(self, cluster: ClusterPlan) -> bool:
         return True
 
-    def make(self, cluster: ClusterPlan) -> Content:
+    def make(self, cluster: ClusterPlan) -> PartContent:
         table = make_table(cluster)
         entry = {"table": _table_entry(cluster, table)}
-        return Content({IMAGE_FILE: table.image}, _variables(table), entry)
+        return PartContent({IMAGE_FILE: table.image}, _variables(table), entry)
 
 
-def _variables(table: Table) -> dict[str, object]:
+def _variables(table: RateTable) -> dict[str, object]:
     return {
         "format": FORMAT,
         "table_id": table.info.table_id,
@@ -46,7 +46,7 @@ def _variables(table: Table) -> dict[str, object]:
     }
 
 
-def _table_entry(cluster: ClusterPlan, table: Table) -> Entry:
+def _table_entry(cluster: ClusterPlan, table: RateTable) -> Entry:
     return {
         "id": f"{table.info.table_id:08x}",
         "bytes": len(table.image),

@@ -41,7 +41,7 @@ _HEADER_FUNCTIONS = (
 Symbols = NDArray[np.int32]
 
 
-class Kind(enum.IntEnum):
+class EventKind(enum.IntEnum):
     """Of a record in the harness's output."""
 
     UP = 0
@@ -86,10 +86,10 @@ class Scenario:
         return cls(symbols, orders, radio)
 
 
-class Packet(NamedTuple):
+class TracedPacket(NamedTuple):
     """One transmission. `sensor` is who sent it or was sent it, and `sample` when."""
 
-    kind: Kind
+    kind: EventKind
     sensor: int
     sample: int
     data: bytes
@@ -100,7 +100,7 @@ class Traffic:
     """All that happened. The arrays have the shape of the scenario's symbols."""
 
     codec_id: int
-    packets: tuple[Packet, ...]
+    packets: tuple[TracedPacket, ...]
     readings: Symbols
     """What the header gave out."""
     contradicted: int
@@ -186,13 +186,13 @@ def _as_node(folder: Path, prefix: str) -> Iterator[tuple[str, bytes]]:
 def _traffic(output: bytes, measures: Measures | None, codec: Codec, scenario: Scenario) -> Traffic:
     shape = scenario.symbols.shape
     readings = np.full(shape, NOTHING, dtype=np.int32)
-    marks = {kind: np.zeros(shape, dtype=np.bool_) for kind in (Kind.LOST, Kind.REFUSED)}
+    marks = {kind: np.zeros(shape, dtype=np.bool_) for kind in (EventKind.LOST, EventKind.REFUSED)}
     packets, contradicted, at = [], 0, 4
     while at < len(output):
         kind, sensor, block, offset, size = _HEAD.unpack_from(output, at)
         data = output[at + _HEAD.size : (at := at + _HEAD.size + size)]
         sample = (block - scenario.first_block & wire.BLOCK_MASK) * codec.framing.block + offset
-        if kind == Kind.READINGS:
+        if kind == EventKind.READINGS:
             given = np.frombuffer(data, dtype="<i4")
             cells = readings[sample : sample + len(given), sensor]
             given_before = (cells != NOTHING) & (cells != given[: len(cells)])
@@ -201,15 +201,15 @@ def _traffic(output: bytes, measures: Measures | None, codec: Codec, scenario: S
         elif kind in marks:
             marks[kind][sample : sample + int.from_bytes(data, "little"), sensor] = True
         else:
-            packets.append(Packet(Kind(kind), sensor, sample, data))
+            packets.append(TracedPacket(EventKind(kind), sensor, sample, data))
     codec_id = int.from_bytes(output[:4], "little")
     return Traffic(
         codec_id,
         tuple(packets),
         readings,
         contradicted,
-        marks[Kind.LOST],
-        marks[Kind.REFUSED],
+        marks[EventKind.LOST],
+        marks[EventKind.REFUSED],
         output,
         measures,
     )

@@ -9,7 +9,7 @@ from shapgen.errors import InputError, counted, quoted
 from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.noise import CountNoise
 from shapgen.estimation.scoring.counts import FEWEST_ROWS, CountedModel
-from shapgen.estimation.scoring.model import Rows
+from shapgen.estimation.scoring.model import ScoredRows
 from shapgen.game.types import Floats
 
 _ROWS_PER_OUTCOME = 5
@@ -20,7 +20,7 @@ _WAYS_OUT = (
 )
 
 
-def estimate_counts(log: Rows, sensors: Sequence[str]) -> Estimate:
+def estimate_counts(log: ScoredRows, sensors: Sequence[str]) -> Estimate:
     """Estimate entropies from how often each outcome occurs among the complete rows."""
     complete = log.values[log.seen.all(axis=1)]
     rows = len(complete)

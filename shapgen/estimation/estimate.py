@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from shapgen.codec.fitting.design import Fit
-from shapgen.estimation.scoring.model import Model
+from shapgen.estimation.scoring.model import ScoringModel
 from shapgen.game.near_decomposer import Allowance
 from shapgen.sources.base import EntropySource
 
@@ -15,7 +15,7 @@ class Estimate:
     source: EntropySource
     noise: Allowance | None = None
     warnings: tuple[str, ...] = ()
-    model: Model | None = None
+    model: ScoringModel | None = None
     """What rows can be held against, if the source is from a log."""
     fit: Fit | None = None
     """The steps and predictors that the source follows from, if a codec can be made of them."""

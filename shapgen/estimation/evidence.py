@@ -18,7 +18,7 @@ from shapgen.estimation.gaussian import estimate_gaussian
 from shapgen.estimation.outliers import outlier_warnings
 from shapgen.estimation.own_past import own_past_bits
 from shapgen.estimation.predictive import estimate_predictive, refuse_out_of_range
-from shapgen.estimation.scoring.model import Rows
+from shapgen.estimation.scoring.model import ScoredRows
 from shapgen.estimation.stated_covariance import estimate_stated
 from shapgen.estimation.symbols import LARGEST_SYMBOL, differences, quantise
 from shapgen.game.types import Floats
@@ -136,9 +136,9 @@ class Readings(_Named):
         if self.estimator == "predictive":
             estimate = estimate_predictive(symbols, times, self.sensors, self.steps, framings)
         elif self.estimator == "counts":
-            estimate = estimate_counts(Rows(symbols, times), self.sensors)
+            estimate = estimate_counts(ScoredRows(symbols, times), self.sensors)
         else:
-            estimate = estimate_gaussian(Rows(symbols, times), self.sensors)
+            estimate = estimate_gaussian(ScoredRows(symbols, times), self.sensors)
             warnings += outlier_warnings(
                 usual, self.steps, self.sensors, estimate.source, self._symbols
             )

@@ -9,14 +9,14 @@ from shapgen.estimation.covariance import estimate_covariance
 from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.memory import memory_of
 from shapgen.estimation.noise import CovarianceNoise
-from shapgen.estimation.scoring.gaussian import GaussianModel
-from shapgen.estimation.scoring.model import Rows
-from shapgen.estimation.support import doubts, refuse_unsupported
+from shapgen.estimation.scoring.gaussian import CovarianceModel
+from shapgen.estimation.scoring.model import ScoredRows
+from shapgen.estimation.support import refuse_unsupported, support_warnings
 from shapgen.game.types import Floats
 from shapgen.sources.gaussian import quantiser_noise
 
 
-def estimate_gaussian(rows: Rows, sensors: Sequence[str]) -> Estimate:
+def estimate_gaussian(rows: ScoredRows, sensors: Sequence[str]) -> Estimate:
     """Estimate entropies from the covariance of the symbols."""
     rows = rows.without_blanks()
     symbols, seen = rows.values, rows.seen.astype(np.float64)
@@ -25,10 +25,10 @@ def estimate_gaussian(rows: Rows, sensors: Sequence[str]) -> Estimate:
     covariance = estimate_covariance(symbols)
     memory = memory_of(symbols)
     warnings = (
-        *doubts(symbols, covariance, together, memory, sensors),
+        *support_warnings(symbols, covariance, together, memory, sensors),
         *stuck_and_duplicated(symbols, covariance.matrix, sensors),
     )
-    model = GaussianModel(
+    model = CovarianceModel(
         rows, covariance.mean, covariance.matrix, quantiser_noise(covariance.matrix)
     )
     return Estimate(model.source, CovarianceNoise(len(symbols), together, memory), warnings, model)

@@ -18,9 +18,9 @@ from shapgen.estimation.estimate import Estimate
 from shapgen.estimation.gaussian import stuck_and_duplicated
 from shapgen.estimation.memory import memory_of
 from shapgen.estimation.noise import CovarianceNoise
-from shapgen.estimation.scoring.gaussian import GaussianModel
+from shapgen.estimation.scoring.gaussian import CovarianceModel
 from shapgen.estimation.scoring.predictive import SCORE_SCALE, PredictiveModel, rows_of
-from shapgen.estimation.support import doubts, refuse_unsupported
+from shapgen.estimation.support import refuse_unsupported, support_warnings
 from shapgen.game.types import Floats
 from shapgen.sources.gaussian import GaussianSource
 
@@ -72,11 +72,11 @@ def estimate_predictive(
 
     memory = memory_of(scores)
     warnings = (
-        *doubts(scores, covariance, together, memory, sensors),
+        *support_warnings(scores, covariance, together, memory, sensors),
         *stuck_and_duplicated(symbols, covariance.matrix, sensors),
     )
     noise = (within + _LEAST_VARIANCE) * SCORE_SCALE**2
-    of_scores = GaussianModel(rows, covariance.mean, covariance.matrix, noise)
+    of_scores = CovarianceModel(rows, covariance.mean, covariance.matrix, noise)
     return Estimate(
         GaussianSource(correlations * np.outer(2**trial.alone, 2**trial.alone), [1] * len(sensors)),
         CovarianceNoise(len(scores), together, memory),

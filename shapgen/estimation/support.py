@@ -60,7 +60,7 @@ def refuse_unsupported(together: Floats, rows: int, sensors: Sequence[str]) -> N
         )
 
 
-def doubts(
+def support_warnings(
     symbols: Floats,
     covariance: Covariance,
     together: Floats,

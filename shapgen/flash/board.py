@@ -31,7 +31,7 @@ class Board:
 
 
 @dataclass(frozen=True)
-class Finding:
+class BoardState:
     """What a board has, against the plan."""
 
     description: str
@@ -40,44 +40,46 @@ class Finding:
     """It is, or may be, somebody else's."""
 
 
-class Held(NamedTuple):
+class InstalledTable(NamedTuple):
     """A table on a board. Both are `None` if it cannot be told whose it is."""
 
     cluster: str | None
     ids: Ids | None
 
-    def foreign_to(self, cluster: str) -> Finding | None:
+    def foreign_to(self, cluster: str) -> BoardState | None:
         """Not knowing is as good a reason to stop as knowing that it is another's."""
         if self.cluster is None:
-            return Finding("a table, and shapgen cannot tell whose", needs_force=True)
+            return BoardState("a table, and shapgen cannot tell whose", needs_force=True)
         if self.cluster != cluster:
-            return Finding(f"table {self.ids} of cluster {quoted(self.cluster)}", needs_force=True)
+            return BoardState(
+                f"table {self.ids} of cluster {quoted(self.cluster)}", needs_force=True
+            )
         return None
 
 
 @dataclass(frozen=True)
-class Visit:
+class BoardResult:
     """What was done or found, and whether that is as wanted."""
 
     ok: bool
     message: str
 
 
-def refusal(finding: Finding, force: bool) -> Visit | None:
+def refusal(finding: BoardState, force: bool) -> BoardResult | None:
     """`None` if `flash` may go on."""
     if finding.needs_force and not force:
-        return Visit(False, f"it has {finding.description}. Check the port, or give --force.")
+        return BoardResult(False, f"it has {finding.description}. Check the port, or give --force.")
     return None
 
 
-def dry_visit(board: Board, finding: Finding) -> Visit:
+def dry_visit(board: Board, finding: BoardState) -> BoardResult:
     """What `flash --dry-run` says."""
     plan = "skip it" if finding.is_current else f"flash table {board.ids}"
-    return Visit(True, f"would {plan}: it has {finding.description}.")
+    return BoardResult(True, f"would {plan}: it has {finding.description}.")
 
 
-def status_visit(board: Board, finding: Finding) -> Visit:
+def status_visit(board: Board, finding: BoardState) -> BoardResult:
     """What `status` says."""
     if finding.is_current:
-        return Visit(True, f"up to date: it has {finding.description}.")
-    return Visit(False, f"it has {finding.description}; the plan's is {board.ids}.")
+        return BoardResult(True, f"up to date: it has {finding.description}.")
+    return BoardResult(False, f"it has {finding.description}; the plan's is {board.ids}.")

@@ -8,14 +8,14 @@ from pathlib import Path
 from shapgen.emit.templates import Templates
 from shapgen.errors import InputError, listed, located, quoted, suggestion
 from shapgen.flash.bare_metal.visit import bare_metal_status, flash_bare_metal
-from shapgen.flash.board import Board, Ids, Visit
+from shapgen.flash.board import Board, BoardResult, Ids
 from shapgen.flash.micropython.remote import check_installed
 from shapgen.flash.micropython.visit import flash_micropython, micropython_status
 from shapgen.flash.tools import BoardError, find_tool
-from shapgen.output.builder import look_ahead
+from shapgen.output.builder import preview_build
 from shapgen.output.proposal import propose_topology
 from shapgen.planning.document import Entry, entries_of
-from shapgen.planning.planner import pose, solve_all
+from shapgen.planning.planner import load_problems, solve_all
 from shapgen.topology.topology import Header, Topology
 from shapgen.workers import Progress, Workers
 
@@ -38,7 +38,7 @@ def choose_boards(
 ) -> list[Board]:
     """The selected boards, once their files are known to be current."""
     headers = _select(topology, selection)
-    survey, proposal = look_ahead(
+    survey, proposal = preview_build(
         out, functools.partial(propose_topology, topology, templates=templates, workers=workers)
     )
     edited = {edit.name for edit in proposal.edits if edit.changes_files}
@@ -48,7 +48,9 @@ def choose_boards(
             "commands the same -o and --templates."
         )
     entries = entries_of(proposal.document)
-    plans = solve_all(pose(topology, headers, replace(workers, progress=Progress()))[0], workers)
+    plans = solve_all(
+        load_problems(topology, headers, replace(workers, progress=Progress()))[0], workers
+    )
     return [
         Board(
             plan=plan,
@@ -64,10 +66,10 @@ def choose_boards(
 
 def flash_boards(
     boards: Sequence[Board], force: bool, dry_run: bool, progress: Progress
-) -> Iterator[tuple[Board, Visit]]:
+) -> Iterator[tuple[Board, BoardResult]]:
     """Put each board's table on it."""
 
-    def flash(board: Board) -> Visit:
+    def flash(board: Board) -> BoardResult:
         if board.programmer == "mpremote":
             return flash_micropython(board, force, dry_run)
         return flash_bare_metal(board, force, dry_run)
@@ -76,10 +78,12 @@ def flash_boards(
     return _visit_all(boards, flash, progress)
 
 
-def survey_boards(boards: Sequence[Board], progress: Progress) -> Iterator[tuple[Board, Visit]]:
+def survey_boards(
+    boards: Sequence[Board], progress: Progress
+) -> Iterator[tuple[Board, BoardResult]]:
     """Compare each board's table with the plan's."""
 
-    def status(board: Board) -> Visit:
+    def status(board: Board) -> BoardResult:
         if board.programmer == "mpremote":
             return micropython_status(board)
         return bare_metal_status(board)
@@ -100,14 +104,14 @@ def _ids(entry: Entry) -> Ids:
 
 
 def _visit_all(
-    boards: Sequence[Board], visit: Callable[[Board], Visit], progress: Progress
-) -> Iterator[tuple[Board, Visit]]:
+    boards: Sequence[Board], visit: Callable[[Board], BoardResult], progress: Progress
+) -> Iterator[tuple[Board, BoardResult]]:
     for number, board in enumerate(boards, 1):
         with progress.stage(f"{board.plan.name} ({number} of {len(boards)})", None):
             try:
                 result = visit(board)
             except BoardError as error:
-                result = Visit(False, f"FAILED: {error}")
+                result = BoardResult(False, f"FAILED: {error}")
         yield board, result
 
 

@@ -17,8 +17,8 @@ from shapgen.logs.alignment.collisions import (
     replacement_warnings,
 )
 from shapgen.logs.alignment.long import gather_long
-from shapgen.logs.alignment.series import AbsentSensorError, Gathered
-from shapgen.logs.alignment.stack import Stack
+from shapgen.logs.alignment.series import AbsentSensorError, SensorSeries
+from shapgen.logs.alignment.stack import StackedRows
 from shapgen.logs.alignment.wide import gather_wide
 from shapgen.logs.log import Log
 from shapgen.logs.options import LogOptions
@@ -65,7 +65,7 @@ def read_log_of_any(files: Sequence[Path], options: LogOptions, sensors: Sequenc
     return replace(log, sensors=tuple(sensors), readings=readings)
 
 
-def _describe_row(stack: Stack, clock: Clock, slot: int) -> str:
+def _describe_row(stack: StackedRows, clock: Clock, slot: int) -> str:
     row = int((clock.slots == clock.slots[clock.slots <= slot].max()).argmax())
     stamp = stack.stamp(row)
     return f"{stamp} ({stack.place(row)})" if stamp else stack.place(row)
@@ -79,7 +79,7 @@ def _check_size(slots: int, sensors: int) -> None:
         )
 
 
-def _align(found: Gathered, hold: bool) -> NDArray[np.float64]:
+def _align(found: SensorSeries, hold: bool) -> NDArray[np.float64]:
     slots, sensors = len(found.clock.samples), len(found.series)
     _check_size(slots, sensors)
     readings = np.full((slots, sensors), np.nan, order="F")
@@ -100,7 +100,7 @@ def _align(found: Gathered, hold: bool) -> NDArray[np.float64]:
     return readings
 
 
-def _file_warnings(found: Gathered, options: LogOptions) -> Iterator[str]:
+def _file_warnings(found: SensorSeries, options: LogOptions) -> Iterator[str]:
     for part in found.stack.parts:
         yield from part.warnings
     yield from found.warnings
@@ -111,7 +111,7 @@ def _file_warnings(found: Gathered, options: LogOptions) -> Iterator[str]:
         yield crowding_warning(found.clock, found.duplicates, options)
 
 
-def _sensor_warnings(found: Gathered, sensor: str, options: LogOptions) -> Iterator[str]:
+def _sensor_warnings(found: SensorSeries, sensor: str, options: LogOptions) -> Iterator[str]:
     series = found.series[sensor]
     if series.words:
         words = [word[:40] for word in dict.fromkeys(series.words.values())]
@@ -130,7 +130,7 @@ def _sensor_warnings(found: Gathered, sensor: str, options: LogOptions) -> Itera
         yield f"{quoted(sensor)} is read as a sensor. If it is the time, set `time`."
 
 
-def _summary(found: Gathered, readings: NDArray[np.float64]) -> str:
+def _summary(found: SensorSeries, readings: NDArray[np.float64]) -> str:
     parts = found.stack.parts
     rows, sensors = readings.shape
     drops = [drop for part in parts for drop in part.dropped.values()]

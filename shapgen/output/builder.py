@@ -7,7 +7,7 @@ from pathlib import Path
 from shapgen.emit.templates import Templates
 from shapgen.errors import InputError, encodable_names
 from shapgen.output.changes import Changes
-from shapgen.output.folder import Survey, signature_of
+from shapgen.output.folder import OutputFolder, folder_signature
 from shapgen.output.proposal import Proposal, propose_plan
 from shapgen.output.writer import apply, exclusive, keep
 from shapgen.planning.plan import Plan
@@ -23,29 +23,33 @@ def build(
     Each template in the folder `templates` replaces shapgen's own of the same path.
     """
     loaded, workers = Templates.load(None if templates is None else Path(templates)), Workers()
-    done = carry_out(
+    done = write_build(
         Path(out), lambda survey: propose_plan(plan, survey, loaded, workers), workers.progress
     )
     return done.changes
 
 
-def look_ahead(out: Path, propose: Callable[[Survey], Proposal]) -> tuple[Survey, Proposal]:
+def preview_build(
+    out: Path, propose: Callable[[OutputFolder], Proposal]
+) -> tuple[OutputFolder, Proposal]:
     """Work out a build, and write nothing."""
     try:
-        survey = Survey.take(out)
+        survey = OutputFolder.take(out)
         return survey, propose(survey)
     except OSError as error:
         raise InputError(f"{error.filename or out}: {error.strerror}. Make it readable.") from None
 
 
-def carry_out(out: Path, propose: Callable[[Survey], Proposal], progress: Progress) -> Proposal:
+def write_build(
+    out: Path, propose: Callable[[OutputFolder], Proposal], progress: Progress
+) -> Proposal:
     """Work out a build, then write it. Bad input is found before anything is written."""
     while True:
-        survey, proposal = look_ahead(out, propose)
+        survey, proposal = preview_build(out, propose)
         try:
             with exclusive(out, progress), progress.stage("Writing", None):
                 # Otherwise another build got in first, and the proposal is for a folder that was.
-                if signature_of(out) == survey.signature:
+                if folder_signature(out) == survey.signature:
                     keep(out, proposal.kept)
                     apply(out, proposal.edits, proposal.files)
                     return proposal

@@ -10,7 +10,7 @@ _VISIBLE_BITS = 0.0005
 
 
 @dataclass(frozen=True)
-class Seat:
+class SensorPlace:
     """Where a sensor is, and its rate there."""
 
     header: str
@@ -24,8 +24,8 @@ class SensorChange:
     """A sensor, or for the sink a cluster, that came, went, moved or has a new rate."""
 
     name: str
-    before: Seat | None
-    after: Seat | None
+    before: SensorPlace | None
+    after: SensorPlace | None
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def compare(
         if name in before and before[name]["files_id"] != after[name]["files_id"]
     ]
     differing = {*changed, *(before.keys() ^ after.keys())}
-    old, new = _seats(before, differing), _seats(after, differing)
+    old, new = _sensor_places(before, differing), _sensor_places(after, differing)
     sensors = [
         SensorChange(key[1], old.get(key), new.get(key))
         for key in new | old
@@ -80,17 +80,19 @@ def is_comparable(document: Document) -> bool:
     """Whether a `plan.json`, which anyone may have edited, still holds what `compare` reads."""
     try:
         entries = entries_of(document)
-        seats = _seats(entries, set(entries)).values()
+        seats = _sensor_places(entries, set(entries)).values()
         has_ids = all("files_id" in entry for entry in entries.values())
     except (KeyError, TypeError, ValueError, AttributeError):
         return False
     return has_ids and all(isinstance(seat.bits, int | float) for seat in seats)
 
 
-def _seats(entries: Mapping[str, Entry], headers: set[str]) -> dict[tuple[bool, str], Seat]:
+def _sensor_places(
+    entries: Mapping[str, Entry], headers: set[str]
+) -> dict[tuple[bool, str], SensorPlace]:
     """A cluster, which is a sensor of the sink, may have the name of a real sensor."""
     return {
-        (header == SINK, name): Seat(header, index, rate["bits"], "error" in rate)
+        (header == SINK, name): SensorPlace(header, index, rate["bits"], "error" in rate)
         for header, entry in entries.items()
         if header in headers
         for index, name in enumerate(entry["sensors"])
@@ -98,7 +100,7 @@ def _seats(entries: Mapping[str, Entry], headers: set[str]) -> dict[tuple[bool, 
     }
 
 
-def _differ(before: Seat | None, after: Seat | None) -> bool:
+def _differ(before: SensorPlace | None, after: SensorPlace | None) -> bool:
     if before is None or after is None:
         return True
     moved = (before.header, before.index) != (after.header, after.index)

@@ -31,7 +31,7 @@ Signature = Mapping[str, tuple[int, int]]
 
 
 @dataclass(frozen=True)
-class Survey:
+class OutputFolder:
     """A look at an output folder, which may not exist yet."""
 
     out: Path
@@ -43,7 +43,7 @@ class Survey:
     def take(cls, out: Path) -> Self:
         if out.exists() and not out.is_dir():
             raise InputError(f"{out}: this is a file. Name a folder with -o.")
-        signature = signature_of(out)
+        signature = folder_signature(out)
         found = (read_manifest(out / name) for name in sorted(signature))
         manifests = {manifest.cluster: manifest for manifest in found if manifest}
 
@@ -127,7 +127,7 @@ def report_id(report: bytes) -> str:
     return hash_of(report.replace(b"\r\n", b"\n"))[:16]
 
 
-def signature_of(out: Path) -> Signature:
+def folder_signature(out: Path) -> Signature:
     """It changes whenever another build replaces a header."""
     return dict(_manifest_stamps(out)) if out.is_dir() else {}
 

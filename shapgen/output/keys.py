@@ -48,21 +48,21 @@ class SourceMemo:
 
     def known_digests(self, topology: Topology) -> dict[str, str]:
         """By header, for those that ask of the source just what they did before."""
-        asked = ((header.name, _question(topology, header)) for header in topology.headers)
+        asked = ((header.name, _request_hash(topology, header)) for header in topology.headers)
         return {name: self.digests[key] for name, key in asked if key in self.digests}
 
     def updated(
         self, topology: Topology, digests: Mapping[str, str], warnings: Sequence[str]
     ) -> Self:
         """The memo for these headers' digests."""
-        by_question = {_question(topology, one): digests[one.name] for one in topology.headers}
+        by_question = {_request_hash(topology, one): digests[one.name] for one in topology.headers}
         return type(self)(self.source, by_question, tuple(warnings))
 
     def encode(self) -> bytes:
         return (json.dumps(asdict(self), indent=1) + "\n").encode()
 
 
-def _question(topology: Topology, header: Header) -> str:
+def _request_hash(topology: Topology, header: Header) -> str:
     clusters = topology.clusters if header is topology.sink else (header,)
     asked = [(cluster.sensors, cluster.codec and vars(cluster.codec)) for cluster in clusters]
     return _hash(header.sensors, asked, vars(topology.planner))

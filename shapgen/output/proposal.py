@@ -6,14 +6,21 @@ from dataclasses import dataclass
 from shapgen.emit.header import HeaderFiles, emit_header
 from shapgen.emit.templates import Templates
 from shapgen.output.changes import Changes, compare, is_comparable
-from shapgen.output.folder import KEPT_FOLDER, MEMO_FILE, PLAN_FILE, REPORT_FILE, Survey, report_id
+from shapgen.output.folder import (
+    KEPT_FOLDER,
+    MEMO_FILE,
+    PLAN_FILE,
+    REPORT_FILE,
+    OutputFolder,
+    report_id,
+)
 from shapgen.output.keys import SourceMemo, header_key
 from shapgen.output.manifest import MANIFEST_FILE, hash_of, make_manifest, read_if_there
 from shapgen.output.writer import FolderEdit
 from shapgen.planning.cluster import Problem
 from shapgen.planning.document import Document, Entry, as_json, document, entries_of
 from shapgen.planning.plan import ClusterPlan, Plan
-from shapgen.planning.planner import pose, solve_all
+from shapgen.planning.planner import load_problems, solve_all
 from shapgen.report.page import render_report
 from shapgen.topology.topology import Header, Topology
 from shapgen.workers import Workers
@@ -31,7 +38,9 @@ class Proposal:
     """Copies of users' files that stood in the place of generated ones."""
 
 
-def propose_plan(plan: Plan, survey: Survey, templates: Templates, workers: Workers) -> Proposal:
+def propose_plan(
+    plan: Plan, survey: OutputFolder, templates: Templates, workers: Workers
+) -> Proposal:
     """For a plan that is already made."""
     stale = [
         header
@@ -43,7 +52,7 @@ def propose_plan(plan: Plan, survey: Survey, templates: Templates, workers: Work
 
 
 def propose_topology(
-    topology: Topology, survey: Survey, templates: Templates, workers: Workers
+    topology: Topology, survey: OutputFolder, templates: Templates, workers: Workers
 ) -> Proposal:
     """Read the source only if some header may have changed, and plan only those that have."""
     memo = SourceMemo.recall(survey.out / MEMO_FILE, topology)
@@ -57,7 +66,7 @@ def propose_topology(
     def read(headers: list[Header]) -> None:
         nonlocal warnings
         if headers:
-            problems, inputs = pose(topology, headers, workers)
+            problems, inputs = load_problems(topology, headers, workers)
             posed.update((problem.name, problem) for problem in problems)
             digests.update((problem.name, problem.digest) for problem in problems)
             warnings = inputs.warnings
@@ -78,7 +87,7 @@ def _propose(
     plans: Sequence[ClusterPlan],
     warnings: Sequence[str],
     state: Mapping[str, bytes],
-    survey: Survey,
+    survey: OutputFolder,
     templates: Templates,
     workers: Workers,
 ) -> Proposal:
@@ -124,7 +133,7 @@ def _emit(task: tuple[ClusterPlan, Templates]) -> HeaderFiles:
     return emit_header(*task)
 
 
-def _edit(survey: Survey, name: str, files: Mapping[str, bytes]) -> FolderEdit:
+def _edit(survey: OutputFolder, name: str, files: Mapping[str, bytes]) -> FolderEdit:
     folder = survey.out / name
     old = occupant.own_files(folder) if (occupant := survey.occupant(name)) else []
     if folder.exists():
@@ -134,7 +143,7 @@ def _edit(survey: Survey, name: str, files: Mapping[str, bytes]) -> FolderEdit:
     return FolderEdit(name, write, tuple(path for path in old if path not in files))
 
 
-def _last_entries(survey: Survey) -> dict[str, Entry]:
+def _last_entries(survey: OutputFolder) -> dict[str, Entry]:
     """From `plan.json`, so that headers which a killed build replaced still count as changed."""
     last = survey.last_plan()
     if last is not None and is_comparable(last):

@@ -5,6 +5,8 @@ import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from shapgen.checks.back_test import BackTest
 from shapgen.checks.game import Game
 from shapgen.checks.review import review
@@ -22,6 +24,7 @@ from shapgen.sources.base import EntropySource
 from shapgen.topology.sections import DeviceSettings, PlannerSettings
 
 _MOST_SOLVED_AT_ONCE = 14  # a smaller subgame takes less time to solve than to send
+_MOST_PICTURED = 60
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Draft:
+class DraftPlan:
     """A header that has been split, with its small subgames already solved."""
 
     groups: list[Group]
@@ -65,6 +68,7 @@ class Draft:
     design: Design | None
     own_past: float | None
     back_test: BackTest | None
+    correlations: list[list[float]]
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def split_header(problem: Problem) -> Split:
     return Split(estimate, oracle, groups, game)
 
 
-def draft(problem: Problem) -> Draft:
+def draft_plan(problem: Problem) -> DraftPlan:
     """Split a header, solve its small subgames, and hold it against its log."""
     header = split_header(problem)
     estimate, oracle, groups = header.estimate, header.oracle, header.groups
@@ -122,7 +126,7 @@ def draft(problem: Problem) -> Draft:
         own_past = problem.evidence.own_past_bits(below=float(joint + cost))
     if own_past is not None:
         warnings += (_own_past_warning(own_past, float(joint + cost), source.size),)
-    return Draft(
+    return DraftPlan(
         groups,
         sources,
         solutions,
@@ -134,6 +138,7 @@ def draft(problem: Problem) -> Draft:
         design,
         own_past,
         back_test,
+        _correlations(source),
     )
 
 
@@ -144,7 +149,7 @@ def solve_subgame(task: tuple[EntropySource, PlannerSettings, str]) -> Solution:
         return solve(source, settings)
 
 
-def finish(problem: Problem, drafted: Draft, solutions: list[Solution]) -> ClusterPlan:
+def finish_plan(problem: Problem, drafted: DraftPlan, solutions: list[Solution]) -> ClusterPlan:
     """Put the subgames' rates side by side."""
     names = problem.players
     subgames = []
@@ -171,11 +176,22 @@ def finish(problem: Problem, drafted: Draft, solutions: list[Solution]) -> Clust
         design=drafted.design,
         own_past=drafted.own_past,
         back_test=drafted.back_test,
+        correlations=drafted.correlations,
         device=problem.device,
         seed=problem.planner.seed,
         place=problem.place,
         digest=problem.digest,
     )
+
+
+def _correlations(source: EntropySource) -> list[list[float]]:
+    """Of each player with those before it: that of two normal variables that share as many bits."""
+    if (count := min(source.size, _MOST_PICTURED)) < 2:
+        return []
+    alone, pairs = source.entropies(np.arange(count)[:, None]), np.tril_indices(count, -1)
+    shared = alone[pairs[0]] + alone[pairs[1]] - source.entropies(np.column_stack(pairs))
+    flat = np.sqrt(1 - 4.0 ** -np.maximum(shared, 0)).round(2)
+    return [row.tolist() for row in np.split(flat, np.arange(1, count - 1).cumsum())]
 
 
 def _own_past_warning(own_past: float, planned: float, sensors: int) -> str:

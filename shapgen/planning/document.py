@@ -59,6 +59,7 @@ def entry(cluster: ClusterPlan) -> Entry:
         "sensors": list(cluster.sensors),
         "subgames": [_subgame(subgame) for subgame in cluster.subgames],
         "rates": {name: _rate(rate) for name, rate in cluster.rates.items()},
+        "correlations": cluster.correlations,
         "warnings": list(cluster.warnings),
     }
     if cluster.own_past is not None:

@@ -53,6 +53,8 @@ class ClusterPlan:
     """What its sensors would send from their own past alone, if that beats these rates."""
     back_test: BackTest | None = field(repr=False)
     """For a log that is long enough."""
+    correlations: list[list[float]] = field(repr=False)
+    """For each of its first sensors from the second on, with those before it."""
     device: DeviceSettings = field(repr=False)
     seed: int = field(repr=False)
     place: str = field(repr=False, compare=False)

@@ -8,7 +8,7 @@ from shapgen.codec.ram import UNLIMITED, choose_sizes
 from shapgen.errors import InputError, located, quoted, suggestion
 from shapgen.estimation.evidence import Evidence
 from shapgen.limits import MOST_SENSORS_PER_CLUSTER, MOST_SENSORS_PER_ESTIMATE
-from shapgen.planning.cluster import Problem, draft, finish, solve_subgame
+from shapgen.planning.cluster import Problem, draft_plan, finish_plan, solve_subgame
 from shapgen.planning.inputs import Inputs, read_inputs
 from shapgen.planning.plan import ClusterPlan, Plan
 from shapgen.topology.models import ComponentsModel
@@ -26,13 +26,13 @@ def plan(topology: Topology, executor: Executor | None = None) -> Plan:
 
 def plan_with(topology: Topology, workers: Workers) -> Plan:
     """`plan`, for a caller that shows progress."""
-    problems, inputs = pose(topology, topology.headers, workers)
+    problems, inputs = load_problems(topology, topology.headers, workers)
     plans = {cluster.name: cluster for cluster in solve_all(problems, workers)}
     sink = plans.pop(SINK, None)
     return Plan(topology, plans, sink, (*topology.warnings, *inputs.warnings))
 
 
-def pose(
+def load_problems(
     topology: Topology, headers: Sequence[Header], workers: Workers
 ) -> tuple[list[Problem], Inputs]:
     """Read the source, no more of it than these headers need, and give each its part."""
@@ -59,7 +59,7 @@ def solve_all(problems: Sequence[Problem], workers: Workers) -> list[ClusterPlan
     sensors = sum(
         len(problem.evidence.sensors) * (10 if problem.codec else 1) for problem in problems
     )
-    drafts = workers.map("Splitting clusters", draft, problems, seconds=sensors / 2000)
+    drafts = workers.map("Splitting clusters", draft_plan, problems, seconds=sensors / 2000)
     open_subgames = [
         (source, problem.planner, problem.place)
         for problem, drafted in zip(problems, drafts, strict=True)
@@ -69,7 +69,7 @@ def solve_all(problems: Sequence[Problem], workers: Workers) -> list[ClusterPlan
     seconds = sum(min(2.0, 2e-8 * 2.0 ** min(source.size, 30)) for source, _, _ in open_subgames)
     solved = iter(workers.map("Solving large subgames", solve_subgame, open_subgames, seconds))
     return [
-        finish(problem, drafted, [solution or next(solved) for solution in drafted.solutions])
+        finish_plan(problem, drafted, [solution or next(solved) for solution in drafted.solutions])
         for problem, drafted in zip(problems, drafts, strict=True)
     ]
 

@@ -14,7 +14,7 @@ from shapgen.topology.topology import Header, Topology
 
 
 @dataclass(frozen=True)
-class Built:
+class BuiltCodec:
     """One cluster's folder, its models, and its part of the plan."""
 
     header: Header
@@ -23,7 +23,7 @@ class Built:
     entry: Entry
 
 
-def built_codecs(topology: Topology, out: Path) -> list[Built]:
+def built_codecs(topology: Topology, out: Path) -> list[BuiltCodec]:
     """One for each cluster. Nothing is planned again."""
     if not (headers := [header for header in topology.clusters if header.codec]):
         raise InputError(
@@ -35,14 +35,14 @@ def built_codecs(topology: Topology, out: Path) -> list[Built]:
     return [_built(header, out / header.name) for header in headers]
 
 
-def _built(header: Header, folder: Path) -> Built:
+def _built(header: Header, folder: Path) -> BuiltCodec:
     codec, manifest = load_codec(folder), read_manifest(folder)
     if manifest is None or "codec" not in manifest.entry:
         raise InputError(f"{folder}: the record of its plan is missing. Run `shapgen build`.")
-    return Built(header, folder.absolute(), codec, manifest.entry)
+    return BuiltCodec(header, folder.absolute(), codec, manifest.entry)
 
 
-def changed_keys(built: Built, source: ReadingsModel) -> Iterator[str]:
+def changed_keys(built: BuiltCodec, source: ReadingsModel) -> Iterator[str]:
     """The keys of the topology that no longer say what the folder was built with."""
     header, sensors = built.header, built.codec.sensors
     if header.sensors not in (None, tuple(sensor.name for sensor in sensors)):

@@ -6,7 +6,7 @@ from pathlib import Path
 from shapgen.captures.lines import capture_bytes
 from shapgen.codec.codec import Codec
 from shapgen.codec.decoding.assembly import Packet
-from shapgen.emulate.network import Kind, Traffic
+from shapgen.emulate.network import EventKind, Traffic
 from shapgen.errors import InputError
 
 
@@ -20,7 +20,7 @@ def make_capture_folder(folder: Path) -> None:
 
 def record(folder: Path, codec: Codec, traffic: Traffic) -> None:
     """Write the packets between sensors and header, and those to the sink."""
-    forwarded = [one for one in traffic.packets if one.kind == Kind.TO_SINK]
+    forwarded = [one for one in traffic.packets if one.kind == EventKind.TO_SINK]
     files = {
         f"{codec.cluster}.jsonl": capture_bytes(_within_cluster(codec, traffic)),
         f"{codec.cluster}.sink.jsonl": capture_bytes(
@@ -36,10 +36,10 @@ def record(folder: Path, codec: Codec, traffic: Traffic) -> None:
 
 def _within_cluster(codec: Codec, traffic: Traffic) -> Iterator[tuple[Packet, str | None]]:
     for kind, sensor, _, data in traffic.packets:
-        if kind in (Kind.UP, Kind.UP_LOST):
-            yield Packet(codec.sensors[sensor].name, data, kind == Kind.UP_LOST), None
-        elif kind != Kind.TO_SINK:
-            yield Packet(None, data, kind == Kind.DOWN_LOST), codec.sensors[sensor].name
+        if kind in (EventKind.UP, EventKind.UP_LOST):
+            yield Packet(codec.sensors[sensor].name, data, kind == EventKind.UP_LOST), None
+        elif kind != EventKind.TO_SINK:
+            yield Packet(None, data, kind == EventKind.DOWN_LOST), codec.sensors[sensor].name
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:

@@ -9,12 +9,13 @@ from shapgen.emulate.network import Radio, Scenario, Symbols, run_network
 from shapgen.emulate.registry import TARGETS
 from shapgen.emulate.target import Target, TargetError
 from shapgen.errors import InputError, listed, located
+from shapgen.limits import RAW_BITS
 from shapgen.logs.log import Log
 from shapgen.logs.reader import read_log
-from shapgen.replaying.built import Built, built_codecs, changed_keys
+from shapgen.replaying.built import BuiltCodec, built_codecs, changed_keys
 from shapgen.replaying.recording import make_capture_folder, record
 from shapgen.replaying.samples import symbols_of
-from shapgen.replaying.tally import RAW_BITS, Tally, tally
+from shapgen.replaying.tally import Tally, tally
 from shapgen.topology.files import source_files
 from shapgen.topology.models import ReadingsModel
 from shapgen.topology.topology import Topology
@@ -50,9 +51,9 @@ def replay(
         with located(built.header.name):
             symbols.append(symbols_of(log, built.codec))
 
-    def send(built: Built, rows: Symbols) -> Tally:
+    def send(built: BuiltCodec, rows: Symbols) -> Tally:
         scenario = Scenario.patient(rows, built.codec.framing.block, radio)
-        prefix, watch = built.header.device.prefix, _watcher(advance, rows.size)
+        prefix, watch = built.header.device.prefix, _progress_callback(advance, rows.size)
         try:
             traffic = run_network(target, built.folder, prefix, built.codec, scenario, watch)
         except TargetError as error:
@@ -88,7 +89,7 @@ def _target(name: str | None) -> Target:
     raise InputError(f"nothing here can run the generated code: {hints}.")
 
 
-def _watcher(advance: Callable[[int], None], total: int) -> Callable[[int], None]:
+def _progress_callback(advance: Callable[[int], None], total: int) -> Callable[[int], None]:
     """Turns how many samples are done into how many more."""
     shown = 0
 
@@ -100,7 +101,7 @@ def _watcher(advance: Callable[[int], None], total: int) -> Callable[[int], None
     return watch
 
 
-def _warnings(log: Log, clusters: Sequence[Built], source: ReadingsModel) -> Iterator[str]:
+def _warnings(log: Log, clusters: Sequence[BuiltCodec], source: ReadingsModel) -> Iterator[str]:
     yield from log.warnings
     for built in clusters:
         name, sensors = built.header.name, [sensor.name for sensor in built.codec.sensors]

@@ -6,23 +6,21 @@ from typing import Any
 import numpy as np
 
 from shapgen.codec.model import GAP
-from shapgen.emulate.network import NOTHING, Kind, Symbols, Traffic
-from shapgen.replaying.built import Built
-
-RAW_BITS = 16
+from shapgen.emulate.network import NOTHING, EventKind, Symbols, Traffic
+from shapgen.replaying.built import BuiltCodec
 
 Tally = dict[str, Any]
 
 _COUNTERS = {
-    Kind.UP: ("packets", "bytes"),
-    Kind.UP_LOST: ("packets", "bytes"),
-    Kind.DOWN: ("packets_back", "bytes_back"),
-    Kind.DOWN_LOST: ("packets_back", "bytes_back"),
+    EventKind.UP: ("packets", "bytes"),
+    EventKind.UP_LOST: ("packets", "bytes"),
+    EventKind.DOWN: ("packets_back", "bytes_back"),
+    EventKind.DOWN_LOST: ("packets_back", "bytes_back"),
 }
 _SUMMED = ("readings", "packets", "bytes", "packets_back", "bytes_back", "wrong", "lost")
 
 
-def tally(built: Built, symbols: Symbols, traffic: Traffic) -> Tally:
+def tally(built: BuiltCodec, symbols: Symbols, traffic: Traffic) -> Tally:
     """Every packet that was sent counts, whether or not it arrived."""
     counts = Counter[tuple[int, str]]()
     for packet in traffic.packets:
@@ -53,7 +51,7 @@ def tally(built: Built, symbols: Symbols, traffic: Traffic) -> Tally:
     weights = taken.sum(axis=0) if total["readings"] else None
     for key in ("alone", "expected", "bound"):
         total[key] = float(np.average([one[key] for one in sensors.values()], weights=weights))
-    forwarded = [len(packet.data) for packet in traffic.packets if packet.kind == Kind.TO_SINK]
+    forwarded = [len(packet.data) for packet in traffic.packets if packet.kind == EventKind.TO_SINK]
     to_sink = {"readings": total["readings"], "packets": len(forwarded), "bytes": sum(forwarded)}
     return {
         "samples": len(symbols),

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from shapgen.emit.templates import Templates
 from shapgen.errors import counted, printable
 from shapgen.planning.document import Document, Entry, entries_of, short_fraction
-from shapgen.planning.outlook import back_test, figures, forwarding, verdict
-from shapgen.planning.saving import Saving, own_past_total
-from shapgen.report import region
+from shapgen.planning.saving import Saving
+from shapgen.planning.sentences import back_test_result, codec_totals, joint_saving, sink_saving
+from shapgen.report import pictures, region
+from shapgen.report.overview import overview_of
 from shapgen.topology.topology import SINK
 
 _MOST_OPEN_AT_FIRST = 8
@@ -50,7 +51,10 @@ class HeaderView:
     sampled: bool
     subgames: list[SubgameView]
     outlook: list[str]
-    """Sentences on its codec and its back-test, if it has them."""
+    """Sentences on its codec, if it has one."""
+    matrix: pictures.Matrix | None
+    chart: pictures.Chart | None
+    back_test: str
     expected: list[str]
     """What each sensor is expected to send with it, by index."""
 
@@ -61,15 +65,18 @@ def render_report(document: Document, templates: Templates) -> bytes:
     clusters = document["clusters"].values()
     context = {
         "headers": headers,
-        "total": Saving.expected(clusters),
-        "bound": Saving.of(clusters) if any("codec" in entry for entry in clusters) else None,
-        "own_past": own_past_total(clusters),
+        "overview": overview_of(document),
         "cluster_count": len(clusters),
         "sensor_count": sum(len(entry["sensors"]) for entry in clusters),
         "source_warnings": document["warnings"],
         "warning_count": len(document["warnings"]) + sum(len(h.entry["warnings"]) for h in headers),
         "open_at_first": len(headers) <= _MOST_OPEN_AT_FIRST,
         "figure_size": (region.WIDTH, region.HEIGHT),
+        "sizes": {
+            "cell": pictures.CELL,
+            "width": pictures.CHART_WIDTH,
+            "height": pictures.CHART_HEIGHT,
+        },
         "counted": counted,
     }
     return templates.render("report/report.html.j2", context)
@@ -80,7 +87,7 @@ def _header(name: str, entry: Entry) -> HeaderView:
     indexes = {sensor: index for index, sensor in enumerate(entry["sensors"])}
     longest = max(rate["alone"] for rate in entry["rates"].values()) or 1.0
     expected = entry.get("codec", {}).get("expected_rates", {})
-    subgames = []
+    pairs, subgames = entry.get("correlations"), []
     for subgame, stored in zip(entry["subgames"], table["subgames"], strict=True):
         rates = {sensor: entry["rates"][sensor] for sensor in subgame["sensors"]}
         rows = [_row(sensor, indexes[sensor], rate, longest) for sensor, rate in rates.items()]
@@ -99,8 +106,10 @@ def _header(name: str, entry: Entry) -> HeaderView:
         flash_share=table["bytes"] / table["flash_budget"],
         sampled=any(subgame.method == "sampled" for subgame in subgames),
         subgames=subgames,
-        outlook=[words(entry) for words in (figures, verdict, forwarding) if expected]
-        + ([back_test(entry)] if "back_test" in entry else []),
+        outlook=[words(entry) for words in (codec_totals, joint_saving, sink_saving) if expected],
+        matrix=pictures.matrix_of(entry["sensors"], pairs) if pairs else None,
+        chart=pictures.chart_of(entry["back_test"]) if "back_test" in entry else None,
+        back_test=back_test_result(entry) if "back_test" in entry else "",
         expected=[f"{bits:.3f}" for bits in expected.values()],
     )
 

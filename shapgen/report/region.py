@@ -53,8 +53,8 @@ def _in_a_plane(sensors: Sequence[str], corners: Sequence[Rates], shapley: Rates
 
     right, left = corners
     labels = [
-        Point(_RIGHT, _BOTTOM + 34, f"rate of {_short(sensors[0])}", "end"),
-        Point(_LEFT + 6, _TOP - 3, f"rate of {_short(sensors[1])}", "start"),
+        Point(_RIGHT, _BOTTOM + 34, f"rate of {short_name(sensors[0])}", "end"),
+        Point(_LEFT + 6, _TOP - 3, f"rate of {short_name(sensors[1])}", "start"),
         *(Point(place((tick, 0)).x, _BOTTOM + 16, f"{tick:g}") for tick in _ticks(reach[0])),
         *(
             Point(_LEFT - 6, place((0, tick)).y + 4, f"{tick:g}", "end")
@@ -89,7 +89,7 @@ def _on_a_face(sensors: Sequence[str], corners: Sequence[Rates], shapley: Rates)
         y = sum(pull * tip.y for pull, tip in zip(pulls, tips, strict=True))
         return Point(x, y, _words(rates))
 
-    first, second, third = (f"{_short(name)} sends more" for name in sensors)
+    first, second, third = (f"{short_name(name)} sends more" for name in sensors)
     around = [place(corners[order]) for order in _AROUND_THE_HEXAGON]
     return Region(
         sensors,
@@ -115,5 +115,6 @@ def _words(rates: Rates) -> str:
     return f"({', '.join(f'{max(0.0, rate):.2f}' for rate in rates)})"
 
 
-def _short(name: str) -> str:
+def short_name(name: str) -> str:
+    """One that fits beside a figure."""
     return name if len(name) <= 14 else name[:13] + "…"

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from shapgen.starter.survey import Column, Survey
+from shapgen.starter.sample import Column, LogSample
 from shapgen.starter.timing import Groups, steps_within, takes_turns
 
 DATE_PARTS = (
@@ -25,7 +25,7 @@ CALENDAR_NAME = re.compile(r"year|month|week(day)?|day|hour|minute|second", re.I
 HOUR_NAME = re.compile(r"(hour|hr|hh(mm(ss)?)?|time|stunde|heure|hora)(?![a-z])", re.IGNORECASE)
 
 
-def time_candidates(survey: Survey) -> list[list[Column]]:
+def time_candidates(survey: LogSample) -> list[list[Column]]:
     """Each set of columns that could be `time`, the likeliest first."""
     stamps = [column for column in survey.columns if column.is_stamp]
     dates = [column for column in stamps if not column.is_time_of_day]
@@ -57,7 +57,7 @@ def time_candidates(survey: Survey) -> list[list[Column]]:
     return [columns for columns in found if all(column.name for column in columns)]
 
 
-def calendar_columns(survey: Survey) -> set[Column]:
+def calendar_columns(survey: LogSample) -> set[Column]:
     """Columns such as `hour` or `weekday`, which only repeat what the time says."""
     named = (column for column in survey.columns if CALENDAR_NAME.fullmatch(column.name))
     return {c for c in named if not c.is_numeric or (c.is_whole and _runs_on(c, survey.files))}

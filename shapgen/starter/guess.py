@@ -24,11 +24,11 @@ from shapgen.logs.options import FileOptions, LogOptions
 from shapgen.logs.reader import read_log
 from shapgen.logs.table.header import Expected
 from shapgen.starter.document import topology_text
-from shapgen.starter.doubts import unread_columns
 from shapgen.starter.grouping import correlated_groups, fewest_groups, shared_rows, well_observed
 from shapgen.starter.roles import guess_roles
+from shapgen.starter.sample import sample_logs
 from shapgen.starter.scale import USUAL_CODES, guess_fault_codes, guess_step
-from shapgen.starter.survey import survey_logs
+from shapgen.starter.warnings import unread_columns
 from shapgen.topology.explain import checked
 
 COORDINATE = re.compile(r"(.*[._ ])?(lat|lon|lng|latitude|longitude)", re.IGNORECASE)
@@ -58,7 +58,7 @@ def guess_topology(
     named = [*given.get("time", ()), *(given[key] for key in ("sensor", "value") if key in given)]
     expected = Expected(tuple(named), given.get("columns"), tuple(given.get("where", {}).items()))
     checked(LogOptions, {"time": "-", "timezone": given.get("timezone")}, "source")
-    survey = survey_logs(files, checked(FileOptions, file_keys, "source"), expected)
+    survey = sample_logs(files, checked(FileOptions, file_keys, "source"), expected)
     roles = guess_roles(survey, given)
     keys = dict(roles.keys)
     log = read_log(survey.paths, checked(LogOptions, keys, "source"), None)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shapgen.logs.time.zones import Seconds
 from shapgen.starter.quantities import QUANTITY_NAME
-from shapgen.starter.survey import Column, Survey
+from shapgen.starter.sample import Column, LogSample
 from shapgen.starter.timing import (
     Groups,
     count_pairs,
@@ -24,7 +24,7 @@ SENSOR_NAME = re.compile(
 
 
 def guess_sensor(
-    survey: Survey, columns: list[Column], times: Seconds | None, surely_long: bool
+    survey: LogSample, columns: list[Column], times: Seconds | None, surely_long: bool
 ) -> Column | None:
     """Of the columns that behave as labels, the one that best tells a time's rows apart."""
     if times is not None and np.isnan(times).all():
@@ -43,7 +43,7 @@ def guess_sensor(
             is_label = (
                 _is_surely_label(labels, survey.files, times)
                 or (is_named and (surely_long or _may_be_label(column, times)))
-                or (times is not None and _untangles(column, columns, times, is_named))
+                or (times is not None and _separates_sensors(column, columns, times, is_named))
             )
         if is_label:
             unique = 1 if times is None else count_pairs(times, labels) / len(labels)
@@ -65,7 +65,9 @@ def _only_numbers(column: Column, texts: list[Column]) -> bool:
     return bool(count_pairs(column.codes, mixes) == mixes.max() + 1)
 
 
-def _untangles(label: Column, columns: list[Column], times: Seconds, is_named: bool) -> bool:
+def _separates_sensors(
+    label: Column, columns: list[Column], times: Seconds, is_named: bool
+) -> bool:
     """Whether the rows of each label keep a beat, or run smoothly, as all together do not."""
     order = np.argsort(times, kind="stable")
     labels, together = label.codes[order], np.zeros(len(times), np.intp)
@@ -81,7 +83,7 @@ def _untangles(label: Column, columns: list[Column], times: Seconds, is_named: b
     return any(len(own) and 0 < own.mean() < 0.6 * mixed.mean() for own, mixed in changes)
 
 
-def _is_named(column: Column, survey: Survey, surely_long: bool) -> bool:
+def _is_named(column: Column, survey: LogSample, surely_long: bool) -> bool:
     word = SENSOR_NAME.search(column.name.lower())
     if word is None:
         return False

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shapgen.errors import InputError, listed, printable, quoted
 from shapgen.logs.time.zones import Seconds
-from shapgen.starter.survey import Column
+from shapgen.starter.sample import Column
 from shapgen.starter.timing import Groups, count_pairs
 
 VALUE_NAME = re.compile(r"(.*\.)?(_?value|val|reading|state)|(.*\.)?(\w*payload|object)\..*", re.I)

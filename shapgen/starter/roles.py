@@ -12,11 +12,11 @@ from shapgen.logs.time.clock import usual_spacing
 from shapgen.logs.time.zones import Seconds
 from shapgen.starter.changes import holds_only_changes, polling_period
 from shapgen.starter.clocks import calendar_columns, time_candidates
-from shapgen.starter.doubts import pooled_sensors, renamed_columns, rival_times
 from shapgen.starter.labels import guess_sensor
 from shapgen.starter.quantities import guess_value, refuse_mixed
-from shapgen.starter.survey import Column, Survey
+from shapgen.starter.sample import Column, LogSample
 from shapgen.starter.timing import Groups, guess_period, keeps_time, lines_up, overlap, read_times
+from shapgen.starter.warnings import pooled_sensors, renamed_columns, rival_times
 
 HOLD_WARNING = (
     "a sensor's row never repeats its last reading, so this seems a log of changes, and `hold` is "
@@ -34,7 +34,7 @@ class Roles:
     warnings: list[str]
 
 
-def guess_roles(survey: Survey, given: dict[str, Any]) -> Roles:
+def guess_roles(survey: LogSample, given: dict[str, Any]) -> Roles:
     """Complete the keys that were given."""
     known = LogOptions.model_construct(**given)
     candidates = time_candidates(survey)
@@ -114,13 +114,13 @@ def _only_numbers_rows(candidates: list[list[Column]], sensor: Column) -> bool:
     )
 
 
-def _is_file_per_day(survey: Survey, time: list[Column]) -> bool:
+def _is_file_per_day(survey: LogSample, time: list[Column]) -> bool:
     """Whether the files are named by date, and their rows have only a time of day."""
     names = [path.name for path in survey.paths]
     return time[0].is_time_of_day and len(same_but_for_dates(names)) == len(names)
 
 
-def _is_file_per_sensor(survey: Survey, times: Seconds | None) -> bool:
+def _is_file_per_sensor(survey: LogSample, times: Seconds | None) -> bool:
     """Files with the same header are different sensors if they cover the same times."""
     if not survey.files.any() or len(survey.other_headers) > len(survey.respellings):
         return False
@@ -151,7 +151,9 @@ def _filled_cells(columns: list[Column], times: Seconds) -> tuple[Seconds, Secon
     return values[sensors, rows], times[rows], sensors
 
 
-def _wide_period(survey: Survey, filled: Seconds, sensors: Groups, times: Seconds) -> float | None:
+def _wide_period(
+    survey: LogSample, filled: Seconds, sensors: Groups, times: Seconds
+) -> float | None:
     """A wide log needs a period if its sensors are in different files, or on different rows."""
     period = (
         guess_period(filled, sensors) if len(filled) and not lines_up(filled, sensors) else None

@@ -8,7 +8,7 @@ from shapgen.errors import InputError
 from shapgen.logs.options import LogOptions
 from shapgen.logs.time.times import localised, parse_times
 from shapgen.logs.time.zones import Seconds
-from shapgen.starter.survey import Column
+from shapgen.starter.sample import Column
 
 Groups = NDArray[np.intp]
 """A number for each row, shared by the rows of one sensor or file."""

@@ -3,20 +3,20 @@
 from collections.abc import Callable, Sequence
 
 from shapgen.errors import InputError
-from shapgen.tables.layout import Layout, Subject
+from shapgen.tables.layout import TableLayout, TableRequest
 from shapgen.tables.partial import PartialLayout
 from shapgen.tables.potential import PotentialLayout
 from shapgen.tables.shares import SharesLayout
 
-_WHOLE_LAYOUTS: tuple[Callable[[Subject], Layout | None], ...] = (
+_WHOLE_LAYOUTS: tuple[Callable[[TableRequest], TableLayout | None], ...] = (
     SharesLayout.offer,
     PotentialLayout.offer,
 )
 
 
-def fit(subjects: Sequence[Subject], budget: int, overhead: int) -> list[Layout]:
+def fit_budget(subjects: Sequence[TableRequest], budget: int, overhead: int) -> list[TableLayout]:
     """Make as many subgames exact as fit, cheapest first, and share the rest among the others."""
-    offers = [_offers(subject) for subject in subjects]
+    offers = [_candidate_layouts(subject) for subject in subjects]
     chosen = [min(offered, key=lambda layout: layout.size) for offered in offers]
     needed = overhead + sum(layout.size for layout in chosen)
     if needed > budget:
@@ -45,7 +45,7 @@ def fit(subjects: Sequence[Subject], budget: int, overhead: int) -> list[Layout]
     return chosen
 
 
-def _offers(subject: Subject) -> list[Layout]:
+def _candidate_layouts(subject: TableRequest) -> list[TableLayout]:
     """The whole layouts that suit a subgame, then the smallest partial one."""
     whole = [layout for offer in _WHOLE_LAYOUTS if (layout := offer(subject))]
     return [*whole, PartialLayout.within(subject, 0)]

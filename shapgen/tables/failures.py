@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from shapgen.game.sampling import paired_points, random_orders
 from shapgen.game.types import Floats, Group
-from shapgen.tables.layout import Subject
+from shapgen.tables.layout import TableRequest
 from shapgen.tables.potential import potential_entries
-from shapgen.tables.records import Kind, Record, check_fits, head_size, little_endian, modular
+from shapgen.tables.records import Record, RecordKind, check_fits, head_size, little_endian, modular
 from shapgen.tables.scale import VALUE_BITS, entry_width
 
 _COUNT_WIDTH = 3
@@ -30,7 +30,7 @@ _FEWEST_PAIRS, _MOST_PAIRS = 64, 512
 class FewFailures:
     """Rates for every live set with at most `failures` sensors dead."""
 
-    subject: Subject
+    subject: TableRequest
     failures: int
 
     @property
@@ -97,7 +97,9 @@ class FewFailures:
             + little_endian(strides, self.width)
         )
         inexact = not subject.floats_are_exact
-        return Record(Kind.FAILURES, subject.subgame.members, self.width, payload, inexact=inexact)
+        return Record(
+            RecordKind.FAILURES, subject.subgame.members, self.width, payload, inexact=inexact
+        )
 
     def _entries_from_rates(self, dead_sets: list[Group]) -> NDArray[np.int64]:
         """Entries whose differences are at least the planned rates, and the sampled ones.

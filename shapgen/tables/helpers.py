@@ -20,25 +20,25 @@ _SLOWEST_SEARCHED = 5e-5  # seconds for one entropy, by the source's own estimat
 
 
 @dataclass(frozen=True)
-class Help:
+class HelperTable:
     """A sensor's helpers, the most useful first, and its entropy given each set of them."""
 
     helpers: Group
     bits: Floats
 
-    def without_last(self) -> "Help":
-        return Help(self.helpers[:-1], self.bits[: len(self.bits) // 2])
+    def without_last(self) -> "HelperTable":
+        return HelperTable(self.helpers[:-1], self.bits[: len(self.bits) // 2])
 
 
 @dataclass(frozen=True)
 class _Order:
     players: Group
-    help: Mapping[int, Help]
+    help: Mapping[int, HelperTable]
 
 
-def choose_help(
+def choose_helpers(
     source: EntropySource, fair: Floats, orders: int, helpers: int, seed: int
-) -> list[tuple[int, Help]]:
+) -> list[tuple[int, HelperTable]]:
     """Each sensor of each order, with up to `helpers` of its predecessors.
 
     The orders start as random ones and their reverses. Chance leaves some sensor with few good
@@ -51,11 +51,11 @@ def choose_help(
         chooser.order(tuple(one[::step])) for one in drawn[: -(-orders // 2)] for step in (1, -1)
     ][:orders]
     if helpers and source.order_seconds / source.size <= _SLOWEST_SEARCHED:
-        current = _evened_out(current, fair, chooser)
+        current = _balanced(current, fair, chooser)
     return [(player, order.help[player]) for order in current for player in order.players]
 
 
-def _evened_out(orders: list[_Order], fair: Floats, chooser: "_Chooser") -> list[_Order]:
+def _balanced(orders: list[_Order], fair: Floats, chooser: "_Chooser") -> list[_Order]:
     excess = np.array([_worst_rate(orders, player) for player in range(len(fair))]) - fair
     stuck = np.zeros(len(fair), dtype=bool)
     for _ in range(min(_MOST_MOVES, len(fair) - 1)):
@@ -144,7 +144,7 @@ class _Chooser:
         ranks = np.argsort(self._given_one[player, list(others)], kind="stable")
         return [others[rank] for rank in ranks[:_SHORTLIST].tolist()]
 
-    def _help(self, order: Group, player: int) -> Help:
+    def _help(self, order: Group, player: int) -> HelperTable:
         """Add, one at a time, the predecessor that leaves the sensor least to send."""
         candidates = self._closest(player, order[: order.index(player)]) if self._helpers else []
         chosen: list[int] = []
@@ -152,4 +152,4 @@ class _Chooser:
             trials = np.array([[*chosen, candidate, player] for candidate in candidates])
             chosen.append(candidates.pop(int(self._source.conditionals(trials)[:, -1].argmin())))
         table = self._source.restrict([player, *chosen]).table()
-        return Help(tuple(chosen), table[1::2] - table[0::2])
+        return HelperTable(tuple(chosen), table[1::2] - table[0::2])

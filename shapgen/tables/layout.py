@@ -12,7 +12,7 @@ from shapgen.tables.scale import Scale, entry_width
 
 
 @dataclass(frozen=True)
-class Subject:
+class TableRequest:
     """A subgame that needs a table."""
 
     subgame: Subgame
@@ -49,7 +49,7 @@ class Subject:
         return tuple(self.subgame.members[player] for player in players)
 
 
-class Layout(Protocol):
+class TableLayout(Protocol):
     """One way to store a subgame. Its size is known before the work of filling it."""
 
     @property

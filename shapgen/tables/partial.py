@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from shapgen.errors import counted
 from shapgen.tables.failures import FewFailures
-from shapgen.tables.layout import Subject
+from shapgen.tables.layout import TableRequest
 from shapgen.tables.records import Record
 from shapgen.tables.safe_rule import SafeRule
 from shapgen.tables.shares import SharesLayout
@@ -19,7 +19,7 @@ class PartialLayout:
     kind = "partial"
 
     @classmethod
-    def within(cls, subject: Subject, room: int) -> "PartialLayout":
+    def within(cls, subject: TableRequest, room: int) -> "PartialLayout":
         """The best layout of at most `room` bytes, or else the smallest."""
         near = FewFailures(subject, 0)
         # Deeper failures come first, but not at the price of a fallback that wastes most of the
@@ -55,7 +55,7 @@ class PartialLayout:
         return [self.near.record(), *rest]
 
 
-def _fallback(subject: Subject, room: int) -> SafeRule | SharesLayout:
+def _fallback(subject: TableRequest, room: int) -> SafeRule | SharesLayout:
     if (shares := subject.subgame.source.shares) is not None:
         return SharesLayout.within(subject, shares, room)
     return SafeRule.within(subject, room)

@@ -9,19 +9,26 @@ from numpy.typing import NDArray
 from shapgen.game.potential import into_potential
 from shapgen.game.subsets import group_sizes, halves
 from shapgen.game.types import Floats
-from shapgen.tables.layout import Subject
-from shapgen.tables.records import MOST_MASK_BITS, Kind, Record, check_fits, head_size, modular
+from shapgen.tables.layout import TableRequest
+from shapgen.tables.records import (
+    MOST_MASK_BITS,
+    Record,
+    RecordKind,
+    check_fits,
+    head_size,
+    modular,
+)
 
 
 @dataclass(frozen=True)
 class PotentialLayout:
     """A sensor's rate is the entry of the live set, less the entry of that set without it."""
 
-    subject: Subject
+    subject: TableRequest
     kind = "potential"
 
     @classmethod
-    def offer(cls, subject: Subject) -> "PotentialLayout | None":
+    def offer(cls, subject: TableRequest) -> "PotentialLayout | None":
         enumerable = subject.size <= MOST_MASK_BITS and subject.subgame.source.can_enumerate
         return cls(subject) if enumerable else None
 
@@ -50,12 +57,18 @@ class PotentialLayout:
         payload = modular(entries, subject.width)
         inexact = not subject.floats_are_exact
         return [
-            Record(Kind.POTENTIAL, subject.subgame.members, subject.width, payload, inexact=inexact)
+            Record(
+                RecordKind.POTENTIAL,
+                subject.subgame.members,
+                subject.width,
+                payload,
+                inexact=inexact,
+            )
         ]
 
 
 def potential_entries(
-    subject: Subject, potential: Floats, alive: NDArray[Any]
+    subject: TableRequest, potential: Floats, alive: NDArray[Any]
 ) -> NDArray[np.int64]:
     """Round potentials so that no difference is below the rate that it stands for.
 

@@ -17,7 +17,7 @@ FALLBACK_FLAG = 0x10
 INEXACT_FLAG = 0x20
 
 
-class Kind(IntEnum):
+class RecordKind(IntEnum):
     """The low two bits of a record's tag."""
 
     POTENTIAL = 0
@@ -30,7 +30,7 @@ class Kind(IntEnum):
 class Record:
     """A record, whose members are indexes of the header's sensors."""
 
-    kind: Kind
+    kind: RecordKind
     members: Group
     width: int
     payload: bytes

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from shapgen.errors import counted
-from shapgen.tables.helpers import Help, choose_help
-from shapgen.tables.layout import Subject
-from shapgen.tables.records import Kind, Record, head_size, little_endian
+from shapgen.tables.helpers import HelperTable, choose_helpers
+from shapgen.tables.layout import TableRequest
+from shapgen.tables.records import Record, RecordKind, head_size, little_endian
 
 # Orders and helpers, from the least that is safe to where more gains little.
 _SHAPES = [(1, 0), (2, 1), (2, 2), (2, 3), (4, 3), (4, 4), (4, 5), (4, 6), (6, 6), (8, 6), (8, 7)]
@@ -25,13 +25,13 @@ _LARGEST_ENTRY = 255
 class SafeRule:
     """A record for each sensor in each order. `extras` of them have one helper more."""
 
-    subject: Subject
+    subject: TableRequest
     orders: int
     helpers: int
     extras: int = 0
 
     @classmethod
-    def within(cls, subject: Subject, room: int) -> "SafeRule":
+    def within(cls, subject: TableRequest, room: int) -> "SafeRule":
         """The best rule of at most `room` bytes, or else the smallest."""
         rules = [cls(subject, *shape) for shape in _SHAPES]
         rule = next((rule for rule in reversed(rules) if rule.size <= room), rules[0])
@@ -59,7 +59,7 @@ class SafeRule:
         subject = self.subject
         fair = np.array([float(rate.bits) for rate in subject.rates])
         most = self.helpers + bool(self.extras)
-        chosen = choose_help(subject.subgame.source, fair, self.orders, most, subject.seed)
+        chosen = choose_helpers(subject.subgame.source, fair, self.orders, most, subject.seed)
 
         def gain(index: int) -> float:
             bits = chosen[index][1].bits
@@ -72,7 +72,7 @@ class SafeRule:
             for index, (player, own) in enumerate(chosen)
         ]
 
-    def _record(self, player: int, own: Help) -> Record:
+    def _record(self, player: int, own: HelperTable) -> Record:
         """Entries are single bytes, times a step: that leaves room for one more helper."""
         subject = self.subject
         ticks = (own.bits * float(subject.scale.ticks_per_bit) + subject.float_error) / self.orders
@@ -80,4 +80,4 @@ class SafeRule:
         entries = np.ceil(ticks / step).clip(min=0).astype(np.uint8)
         payload = little_endian([step], subject.width) + entries.tobytes()
         indexes = subject.indexes([player, *own.helpers])
-        return Record(Kind.CONDITIONAL, indexes, subject.width, payload, inexact=True)
+        return Record(RecordKind.CONDITIONAL, indexes, subject.width, payload, inexact=True)

@@ -7,21 +7,21 @@ from functools import cached_property
 
 from shapgen.errors import counted
 from shapgen.game.types import Group
-from shapgen.tables.layout import Subject
-from shapgen.tables.records import Kind, Record, head_size, little_endian
+from shapgen.tables.layout import TableRequest
+from shapgen.tables.records import Record, RecordKind, head_size, little_endian
 
 
 @dataclass(frozen=True)
 class SharesLayout:
     """A record for each set of observers."""
 
-    subject: Subject
+    subject: TableRequest
     shares: Mapping[Group, Fraction]
     exact: bool
     kind = "components"
 
     @classmethod
-    def offer(cls, subject: Subject) -> "SharesLayout | None":
+    def offer(cls, subject: TableRequest) -> "SharesLayout | None":
         source = subject.subgame.source
         if source.shares is None:
             return None
@@ -29,7 +29,7 @@ class SharesLayout:
 
     @classmethod
     def within(
-        cls, subject: Subject, shares: Mapping[Group, Fraction], room: int
+        cls, subject: TableRequest, shares: Mapping[Group, Fraction], room: int
     ) -> "SharesLayout":
         """Keep the shares that save most for their bytes. Each observer sends the others whole."""
         room -= subject.size * _record_size(subject, (0,))
@@ -64,7 +64,7 @@ class SharesLayout:
         subject = self.subject
         return [
             Record(
-                Kind.SHARE,
+                RecordKind.SHARE,
                 subject.indexes(group),
                 subject.width,
                 little_endian([subject.scale.ticks(bits)], subject.width),
@@ -74,5 +74,5 @@ class SharesLayout:
         ]
 
 
-def _record_size(subject: Subject, group: Group) -> int:
+def _record_size(subject: TableRequest, group: Group) -> int:
     return head_size(len(group), subject.scale) + subject.width

@@ -4,40 +4,42 @@ from dataclasses import dataclass
 
 from shapgen.errors import located
 from shapgen.planning.plan import ClusterPlan
-from shapgen.tables.budget import fit
+from shapgen.tables.budget import fit_budget
 from shapgen.tables.image import ImageInfo, encode_image, overhead, read_info
-from shapgen.tables.layout import Layout, Subject
+from shapgen.tables.layout import TableLayout, TableRequest
 from shapgen.tables.records import Record
 from shapgen.tables.scale import Scale, choose_scale
 
 
 @dataclass(frozen=True)
-class Table:
+class RateTable:
     """An image, and for each subgame of the plan the layout and records that it was made from."""
 
     scale: Scale
-    layouts: tuple[Layout, ...]
+    layouts: tuple[TableLayout, ...]
     records: tuple[tuple[Record, ...], ...]
     image: bytes
     info: ImageInfo
 
 
-def choose_layouts(cluster: ClusterPlan) -> tuple[Scale, list[Layout]]:
+def choose_layouts(cluster: ClusterPlan) -> tuple[Scale, list[TableLayout]]:
     """Decide how each subgame is stored. Raises `InputError` if nothing fits."""
     with located(cluster.place):
         scale = choose_scale(cluster)
         subjects = [
-            Subject(subgame, tuple(cluster.rates[s] for s in subgame.sensors), scale, cluster.seed)
+            TableRequest(
+                subgame, tuple(cluster.rates[s] for s in subgame.sensors), scale, cluster.seed
+            )
             for subgame in cluster.subgames
         ]
         fixed = overhead(cluster.name, cluster.sensors)
-        return scale, fit(subjects, cluster.device.flash_budget, fixed)
+        return scale, fit_budget(subjects, cluster.device.flash_budget, fixed)
 
 
-def make_table(cluster: ClusterPlan) -> Table:
+def make_table(cluster: ClusterPlan) -> RateTable:
     """Turn a header's plan into integers."""
     scale, layouts = choose_layouts(cluster)
     records = tuple(tuple(layout.records()) for layout in layouts)
     encoded = b"".join(record.head(scale) + record.payload for own in records for record in own)
     image = encode_image(cluster.name, cluster.sensors, scale, encoded)
-    return Table(scale, tuple(layouts), records, image, read_info(image))
+    return RateTable(scale, tuple(layouts), records, image, read_info(image))

@@ -21,7 +21,7 @@ from shapgen.emulate.network import (
     OFF,
     REBOOT_HEADER,
     SETTLE,
-    Kind,
+    EventKind,
     Radio,
     Scenario,
     run_network,
@@ -68,7 +68,7 @@ def six(tmp_path_factory):
 
 
 def first_bytes(traffic):
-    return [packet.data[0] for packet in traffic.packets if packet.kind == Kind.UP]
+    return [packet.data[0] for packet in traffic.packets if packet.kind == EventKind.UP]
 
 
 def extremes(seed, count):
@@ -210,7 +210,7 @@ def test_a_header_decodes_six_sensors_jointly_in_a_128_kib_heap(six):
         b"".join(
             struct.pack("3B", sensor, sample // 256, len(data)) + data
             for kind, sensor, sample, data in traffic.packets
-            if kind == Kind.UP
+            if kind == EventKind.UP
         )
     )
     decoded = on_micropython(six.folder / "micropython", LISTEN, "128K")

@@ -14,10 +14,10 @@ from shapgen.emulate import verifier
 from shapgen.emulate.codec import decoder
 from shapgen.emulate.codec.decoder import check_decoder
 from shapgen.emulate.codec.encoder import check_encoder
+from shapgen.emulate.codec.inputs import choose_inputs
 from shapgen.emulate.codec.protocol import check_protocol, disagreement
-from shapgen.emulate.codec.scenario import choose_story
-from shapgen.emulate.codec.subject import read_subject
-from shapgen.emulate.codec.trials import choose_trials
+from shapgen.emulate.codec.scenario import choose_scenario
+from shapgen.emulate.codec.under_test import read_codec_under_test
 from shapgen.emulate.registry import TARGETS
 from shapgen.emulate.target import TargetError
 from tests import games
@@ -149,17 +149,17 @@ def test_every_file_of_the_codec_has_its_damage(trio):
 
 
 def subject_in(trio, header):
-    return read_subject(header, "shapgen", trio.plan.headers[0].design, patience=2)
+    return read_codec_under_test(header, "shapgen", trio.plan.headers[0].design, patience=2)
 
 
 @pytest.fixture(scope="module")
 def trials(trio):
-    return choose_trials(trio.codec, 0, is_thorough=True)
+    return choose_inputs(trio.codec, 0, is_thorough=True)
 
 
 @pytest.fixture(scope="module")
 def sound_traffic(trio):
-    scenario = choose_story(trio.codec, 0).shortened()
+    scenario = choose_scenario(trio.codec, 0).shortened()
     return check_protocol(TARGETS[needs("host")], subject_in(trio, trio.header), scenario)
 
 
@@ -176,7 +176,7 @@ def test_each_damaged_file_is_caught(trio, out, trials, sound_traffic, file):
         elif part == "decoder":
             check_decoder(target, subject, trials, 32_768)
         else:
-            traffic = check_protocol(target, subject, choose_story(trio.codec, 0).shortened())
+            traffic = check_protocol(target, subject, choose_scenario(trio.codec, 0).shortened())
             if difference := disagreement(traffic, sound_traffic, "the host"):
                 raise TargetError(difference)
     assert not re.search("does not compile|SyntaxError|NameError", str(caught.value))

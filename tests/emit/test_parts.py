@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from shapgen.emit import parts, templates
-from shapgen.emit.part import Content
+from shapgen.emit.part import PartContent
 from tests import games
 from tests.support import cli, library, tree, write
 
@@ -23,7 +23,7 @@ class Extra:
         return bool(cluster.device.margin)
 
     def make(self, cluster):
-        return Content({"extra.bin": b"SHPG data"}, {"format": 77}, {"extra": 1})
+        return PartContent({"extra.bin": b"SHPG data"}, {"format": 77}, {"extra": 1})
 
 
 @pytest.fixture

@@ -22,12 +22,16 @@ def forget():
             del sys.modules[name]
     sys.path[:] = [""]
 
+def read(path):
+    with open(path, "rb") as file:  # littlefs keeps a pointer to a file that is left open
+        return file.read()
+
 def files(folder):
     # FAT itself leaves a stray short name, such as SHAPGE~2, if a cut splits a long one.
     names = [name for name in os.listdir(folder) if "~" not in name]
-    return {name: open(folder + "/" + name, "rb").read() for name in names}
+    return {name: read(folder + "/" + name) for name in names}
 OLD, NEW = files("old/main/micropython"), files("new/main/micropython")
-SHIELD = open("shield.py", "rb").read()
+SHIELD = read("shield.py")
 OLD["shapgen_table.py"] += b"# An older release.\\n"
 
 class Disk:
@@ -70,10 +74,9 @@ def loaded():
     import shapgen_rates
     rates = [0]
     shapgen_rates.assign(b"\\x01", rates)
-    running = {name: open(sys.modules[name[:-3]].__file__, "rb").read() for name in NEW}
-    running["shapgen_rates.py"] = open(
-        getattr(shapgen_rates, "__path__", ".") + "/shapgen_rates.py", "rb"
-    ).read()
+    running = {name: read(sys.modules[name[:-3]].__file__) for name in NEW}
+    entry = getattr(shapgen_rates, "__path__", ".") + "/shapgen_rates.py"
+    running["shapgen_rates.py"] = read(entry)
     return rates[0], "old" if running == OLD else "new" if running == NEW else "mixed"
 
 disk = Disk(bytes(256 * 512))

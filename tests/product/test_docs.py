@@ -1,5 +1,6 @@
 """Every example in the README and the manual is run, and every key and option is in them."""
 
+import contextlib
 import os
 import re
 import shlex
@@ -17,7 +18,8 @@ from shapgen.emulate.registry import TARGETS
 from shapgen.topology.models import SourceModel
 from shapgen.topology.sections import ClusterSection, PlannerSettings
 from tests.device import STRICT
-from tests.support import ROOT, cli, micropython, run, tool, write
+from tests.product.transcripts import run_transcript
+from tests.support import ROOT, cli, library, micropython, run, tool, write
 
 PAGES = {
     path: path.read_text(encoding="utf-8")
@@ -30,17 +32,28 @@ def blocks(language):
     return [
         pytest.param(text, id=f"{path.stem}-{number}")
         for path, page in PAGES.items()
+        if path.stem != "tutorial" and (path.stem, language) != ("README", "console")
         for number, text in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page, re.S | re.M))
     ]
 
 
-FIGURE = re.compile(r"(\d+\.\d{3}\b|\d+\.\d(?=%))")
-FIRST_TOPOLOGY = blocks("toml")[0].values[0]
+FIRST_TOPOLOGY = """\
+[source]
+model = "readings"
+file = "synthetic-log.csv"
+time = "time"
+step = 0.1
+
+[clusters.north]
+sensors = ["bench-1", "bench-2", "ridge"]
+
+[codec]
+"""
 
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    """The README's topology beside the greenhouse log."""
+    """The cluster that the manual speaks of, beside the greenhouse log."""
     monkeypatch.chdir(tmp_path)
     assert cli("init", "--example", "greenhouse").exit_code == 0
     Path("topology.toml").rename("greenhouse.toml")
@@ -79,7 +92,6 @@ def test_topologies(project, text):
 
 @pytest.mark.parametrize("text", blocks("console"))
 def test_transcripts(project, text):
-    """Three dots stand for any output. A fit's floats may differ a little between machines."""
     if "moved.toml" in text:
         greenhouse = write(project, Path("greenhouse.toml").read_text()).read_text()
         write(
@@ -88,21 +100,39 @@ def test_transcripts(project, text):
                 '"store-floor"]', '"store-floor", "door"]'
             ),
         )
-    for step in text.split("$ shapgen ")[1:]:
-        command, _, shown = step.partition("\n")
-        result = cli(*shlex.split(command))
-        pieces = FIGURE.split(shown.replace("\n...\n", "\n..."))
-        texts = (".*".join(map(re.escape, text.split("..."))) for text in pieces[::2])
-        match = re.fullmatch(r"([\d.]+)".join(texts), result.stdout, re.S)
-        assert match, result.output
-        figures = [float(figure) for figure in pieces[1::2]]
-        assert list(map(float, match.groups())) == pytest.approx(figures, rel=0.03)
-        assert result.exit_code == ("--check" in command)
+    run_transcript(text)
+
+
+def test_the_readme_from_a_log_to_a_replay(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "examples/wind-mast/synthetic-log.csv", "your-log.csv")
+    for text in re.findall(r"^```console\n(.*?)^```", PAGES[ROOT / "README.md"], re.S | re.M):
+        run_transcript(text)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no ptys")
+def test_the_tutorial_from_start_to_end(tmp_path, monkeypatch):
+    from tests.flash.pty_board import PtyBoard
+
+    library("mpremote")
+    monkeypatch.chdir(tmp_path)
+    with contextlib.closing(PtyBoard(tmp_path / "board")) as board:
+        page = PAGES[ROOT / "docs/tutorial.md"].replace("/dev/ttyACM0", board.port)
+        for language, text in re.findall(r"^```(\w+)\n(.*?)^```", page, re.S | re.M):
+            if language == "console":
+                run_transcript(text)
+                continue
+            is_edit, name = re.match(r"# (In )?(\S+)", text).groups()
+            if is_edit:
+                text = re.sub(r"(?s)\[clusters.*(?=\[codec)", text, Path(name).read_text())
+            write(Path(name), text)
 
 
 @pytest.mark.parametrize("text", blocks("c"))
 def test_c(built, text):
-    folder = Path("build/north/sensor/c" if "shapgen_encoder" in text else "build/north/c")
+    folder = Path(
+        "build/north/sensor/c" if re.search("_encoder|_sensor_", text) else "build/north/c"
+    )
     program = "".join(f'#include "{header.name}"\n' for header in folder.glob("*.h"))
     program += f"int main(void) {{\n{text}return 0;\n}}\n"
     sources = [write(Path("main.c"), program), *folder.glob("*.c")]

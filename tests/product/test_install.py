@@ -83,9 +83,11 @@ def test_each_example_builds_and_verifies(tmp_path, example):
     assert (result.exit_code, "warning" in result.stderr) == (0, False)
 
 
-def test_the_synthetic_log_is_what_its_script_writes():
-    lines = runpy.run_path(str(ROOT / "examples/greenhouse/make_log.py"))["lines"]()
-    assert list(lines) == (ROOT / "examples/greenhouse/synthetic-log.csv").read_text().splitlines()
+@pytest.mark.parametrize("example", ["greenhouse", "wind-mast"])
+def test_a_synthetic_log_is_what_its_script_writes(example):
+    lines = runpy.run_path(str(next((ROOT / "examples" / example).glob("*.py"))))["lines"]()
+    log = ROOT / "examples" / example / "synthetic-log.csv"
+    assert list(lines) == log.read_text().splitlines()
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")

@@ -1,9 +1,11 @@
 """The report in a real browser. Set SCREENSHOTS to a folder to keep pictures of it."""
 
+import math
 import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import shapgen
@@ -75,7 +77,7 @@ def test_the_shapley_point_is_drawn_amid_the_papers_extreme_points(show, example
     assert centre(page.locator("path.shapley")) == pytest.approx(
         [sum(axis) / corners for axis in zip(*points, strict=True)], abs=0.5
     )
-    assert caption in page.locator("figcaption").inner_text()
+    assert caption in page.locator(".rates figcaption").inner_text()
 
 
 def test_the_hexagon_is_convex(show):
@@ -159,3 +161,49 @@ def test_a_thousand_clusters_can_be_searched_and_sorted(show, tmp_path):
     page.fill("#find", "")
     page.select_option("#sort", "saved")
     assert page.locator(".header").first.get_attribute("id") == "header-k777"
+
+
+def figures(page, selector):
+    return {
+        row.locator("span").first.inner_text().split("\n")[0].strip(): float(
+            row.locator("b").inner_text()
+        )
+        for row in page.locator(selector).all()
+    }
+
+
+@pytest.mark.parametrize(("shared", "advice"), [(40, "joint coding pays"), (0, "does not pay")])
+def test_it_leads_with_the_bits_on_the_air_and_what_to_do(show, tmp_path, shared, advice):
+    dice = np.random.default_rng(0)
+    changes = dice.normal(0, shared, (2048, 1)) + dice.normal(0, 3, (2048, 3))
+    page = show(games.log_file(tmp_path, changes.cumsum(axis=0).round(), "[codec]"))
+    air, pieces = figures(page, ".air .row"), figures(page, ".savings .piece")
+    assert list(air) == ["Raw", "Each sensor alone", "This codec", "The bound"]
+    assert (air["Raw"], list(air.values())) == (48, sorted(air.values(), reverse=True))
+    each = math.log2(2 * math.pi * math.e * (shared**2 + 9)) / 2
+    assert air["Each sensor alone"] == pytest.approx(3 * each, abs=1.5)
+    assert sum(pieces.values()) == pytest.approx(48 - air["The bound"], abs=0.02)
+    widths = [bar.bounding_box()["width"] for bar in page.locator(".air .row i").all()]
+    assert [48 * one / widths[0] for one in widths] == pytest.approx(list(air.values()), abs=0.2)
+    assert advice in page.locator(".advice").inner_text()
+
+
+def test_the_picture_has_the_correlations_of_the_covariance(show, tmp_path):
+    correlations = np.array([[1, 0.9, 0], [0.9, 1, -0.3], [0, -0.3, 1]])
+    page = show(games.gaussian_file(tmp_path, 1e4 * correlations))
+    cells = sorted(
+        (*centre(one)[::-1], one.text_content()) for one in page.locator(".number").all()
+    )
+    assert [text for *_, text in cells] == [".90", ".00", ".90", ".30", ".00", ".30"]
+    assert "s0 and s1, at 0.90" in page.locator(".matrix figcaption").inner_text()
+
+
+def test_a_log_that_grows_louder_is_drawn_above_its_rates(show, tmp_path):
+    rows = np.random.default_rng(0).normal(0, 10, (2400, 2)) * np.repeat([1, 2], 1200)[:, None]
+    page = show(games.log_file(tmp_path, rows.round()))
+    planned, earlier, later = (
+        np.mean([float(one.split(",")[1]) for one in line.get_attribute("points").split()[:-1]])
+        for line in page.locator(".chart polyline:not(.axis)").all()
+    )
+    assert (abs(earlier - planned) < 2, later < planned - 20) == (True, True)
+    assert "Set margin = 0.4" in page.locator(".advice").inner_text()

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from shapgen.codec import wire
 from shapgen.codec.codec import Codec
 from shapgen.codec.decoding.assembly import Assembly, Message, Packet, Refusal, unanswered
-from shapgen.codec.decoding.messages import Contents, read_forwarded, read_message
-from shapgen.codec.decoding.placing import believed
+from shapgen.codec.decoding.messages import MessageContents, read_forwarded, read_message
+from shapgen.codec.decoding.placing import plausible_blocks
 from shapgen.codec.decoding.reader import MalformedError
 from shapgen.codec.decoding.search import Block, recover_block
 from shapgen.codec.decoding.table import Decoded, Placed, tabulate
@@ -40,7 +40,7 @@ def decode_packets(
     def sender(one: _Sent) -> str | None:
         return None if one.sensor is None else codec.sensors[one.sensor].name
 
-    def placed(one: _Sent, contents: Contents) -> Placed:
+    def placed(one: _Sent, contents: MessageContents) -> Placed:
         return Placed(one.message.line, sender(one), contents, one.keeps_time)
 
     whole = [one for one in sent if not _lacks_bits(one.message)]
@@ -48,11 +48,13 @@ def decode_packets(
     seconds = _SECONDS_A_BYTE * sum(len(data) for _, data in tasks)
     read = workers.map("Decoding", functools.partial(_read, codec), tasks, seconds)
     claims = [(one, contents) for one, contents in zip(whole, read, strict=True) if contents]
-    verdicts = believed(
+    verdicts = plausible_blocks(
         [(one.sensor, contents.block) for one, contents in claims], start // codec.framing.block
     )
     real = [claim for claim, is_real in zip(claims, verdicts, strict=True) if is_real]
-    real += _searched(codec, [one for one in sent if _lacks_bits(one.message)], real, workers)
+    real += _recover_withheld(
+        codec, [one for one in sent if _lacks_bits(one.message)], real, workers
+    )
 
     decoded = {id(one.message) for one, _ in real}
     for one in sent:
@@ -95,7 +97,7 @@ def _whole_bytes(message: Message) -> bytes:
     return message.withheld.message if message.withheld else message.data
 
 
-def _read(codec: Codec, task: tuple[int | None, bytes]) -> Contents | None:
+def _read(codec: Codec, task: tuple[int | None, bytes]) -> MessageContents | None:
     sensor, data = task
     try:
         return read_forwarded(codec, data) if sensor is None else read_message(codec, sensor, data)
@@ -103,9 +105,12 @@ def _read(codec: Codec, task: tuple[int | None, bytes]) -> Contents | None:
         return None
 
 
-def _searched(
-    codec: Codec, lacking: Sequence[_Sent], real: Sequence[tuple[_Sent, Contents]], workers: Workers
-) -> list[tuple[_Sent, Contents]]:
+def _recover_withheld(
+    codec: Codec,
+    lacking: Sequence[_Sent],
+    real: Sequence[tuple[_Sent, MessageContents]],
+    workers: Workers,
+) -> list[tuple[_Sent, MessageContents]]:
     """Each withheld message is taken for the block of the nearest helper with its lowest bits."""
     plain: dict[tuple[int, int], dict[int, bytes]] = {}
     repaired: dict[tuple[int, int], dict[int, Withheld]] = {}

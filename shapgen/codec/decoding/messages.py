@@ -12,7 +12,7 @@ from shapgen.codec.predictor import Predictor, mix
 
 
 @dataclass(frozen=True)
-class Contents:
+class MessageContents:
     """What a message holds, if it is for `block`. Only its check says so, and any has one."""
 
     block: int
@@ -23,7 +23,7 @@ class Contents:
 
 def read_message(
     codec: Codec, sensor: int, message: bytes, errors: list[int | None] | None = None
-) -> Contents:
+) -> MessageContents:
     """Appends each sample's scaled error to `errors`, if given. Raises `MalformedError`."""
     own, length = codec.sensors[sensor], codec.framing.block
     reader = Reader(message)
@@ -41,7 +41,7 @@ def read_message(
         symbols.append(symbol)
     if not symbols:
         raise MalformedError
-    return Contents(reader.ending(predictor.hash)[0], offset, {sensor: symbols})
+    return MessageContents(reader.ending(predictor.hash)[0], offset, {sensor: symbols})
 
 
 class _Channel:
@@ -73,7 +73,7 @@ class _Channel:
         return True
 
 
-def read_forwarded(codec: Codec, message: bytes) -> Contents:
+def read_forwarded(codec: Codec, message: bytes) -> MessageContents:
     """Raises `MalformedError`."""
     reader = Reader(message)
     offset = reader.unusual(codec.framing.block)
@@ -99,4 +99,4 @@ def read_forwarded(codec: Codec, message: bytes) -> Contents:
     symbols: dict[int, Sequence[int]] = {
         codec.groups[group][channel.place]: channel.symbols for channel in channels
     }
-    return Contents(reader.ending(hashed)[0], offset, symbols)
+    return MessageContents(reader.ending(hashed)[0], offset, symbols)

@@ -17,7 +17,7 @@ def blocks_after(block: int, other: int) -> int:
     return (block - other + half & wire.BLOCK_MASK) - half
 
 
-def believed(claims: Sequence[tuple[Hashable, int]], first_block: int) -> list[bool]:
+def plausible_blocks(claims: Sequence[tuple[Hashable, int]], first_block: int) -> list[bool]:
     """For each sender and claimed block, in the capture's order."""
     verdicts = [False] * len(claims)
     clock = first_block

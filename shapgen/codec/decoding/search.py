@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from shapgen.codec.codec import Codec
 from shapgen.codec.decoding.fano import Search
-from shapgen.codec.decoding.messages import Contents, read_message
+from shapgen.codec.decoding.messages import MessageContents, read_message
 from shapgen.codec.decoding.withheld import Withheld
 from shapgen.codec.joint import Link, Matrix
 
@@ -29,7 +29,7 @@ class Block:
     """With those that repairs have made whole."""
 
 
-def recover_block(codec: Codec, block: Block) -> dict[int, Contents]:
+def recover_block(codec: Codec, block: Block) -> dict[int, MessageContents]:
     """Decode as many of the messages that are not whole as can be."""
     recovery = _Recovery(codec, block)
     while any(recovery.attempt(sensor, helpers) for sensor, helpers in recovery.attempts()):
@@ -42,7 +42,7 @@ class _Recovery:
         self._codec, self._block = codec, block
         self._errors: dict[int, list[int | None]] = {}  # in the order of recovery
         self._tried: set[tuple[int, tuple[tuple[int, int], ...]]] = set()
-        self.found: dict[int, Contents] = {}
+        self.found: dict[int, MessageContents] = {}
         for sensor in sorted(block.whole.keys() - block.withheld.keys()):
             self.attempt(sensor, [])
 
@@ -75,7 +75,7 @@ class _Recovery:
             return False
         self._errors[sensor] = [error for _, error in samples]
         symbols = array("i", [symbol for symbol, _ in samples])
-        self.found[sensor] = Contents(block.number, 0, {sensor: symbols})
+        self.found[sensor] = MessageContents(block.number, 0, {sensor: symbols})
         return True
 
     def _link(self, sensor: int, helpers: list[int]) -> Link:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from shapgen.codec.codec import Codec
 from shapgen.codec.decoding.assembly import Refusal
-from shapgen.codec.decoding.messages import Contents
+from shapgen.codec.decoding.messages import MessageContents
 from shapgen.codec.decoding.placing import blocks_after
 from shapgen.codec.model import GAP
 from shapgen.errors import InputError
@@ -73,7 +73,7 @@ class Placed(NamedTuple):
 
     line: int
     sender: str | None
-    contents: Contents
+    contents: MessageContents
     keeps_time: bool
     """Whether its sender has the header's clock. One that has not starts again at a reboot."""
 
@@ -84,7 +84,7 @@ def tabulate(
     """The messages must be in the capture's order."""
     length = codec.framing.block
 
-    def first_row(contents: Contents) -> int:
+    def first_row(contents: MessageContents) -> int:
         return (
             blocks_after(contents.block, start // length) * length
             + contents.offset

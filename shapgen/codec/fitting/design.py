@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shapgen.codec.codec import Codec, Leaning, SensorCodec
+from shapgen.codec.codec import Codec, JointTuning, SensorCodec
 from shapgen.codec.fitting.floats import Doubles
 from shapgen.codec.fitting.team import fit_team
 from shapgen.codec.fitting.trial import Trial
@@ -47,7 +47,7 @@ def design_codec(
     """Cut the subgames into teams, fit each, and pack them into groups."""
     trial, sizes = fit.trial, choose_sizes(len(fit.sensors), settings)
     sensors = [
-        SensorCodec(name, step, model.named(name, step), float(alone), 0, 0, Leaning(), (0,))
+        SensorCodec(name, step, model.named(name, step), float(alone), 0, 0, JointTuning(), (0,))
         for name, step, model, alone in zip(
             fit.sensors, fit.steps, trial.models, trial.alone, strict=True
         )
@@ -83,10 +83,12 @@ def design_codec(
     forwarded -= _FRAMING_BITS * (len(sensors) - len(groups)) / settings.block
     members = tuple(tuple(sensor for team in group for sensor in team) for group in groups)
     codec = Codec(cluster, tuple(sensors), members, settings.packet_overhead)
-    return Design(codec, settings, sizes, tuple(saved), forwarded, tuple(_shortages(trial, sizes)))
+    return Design(
+        codec, settings, sizes, tuple(saved), forwarded, tuple(_ram_warnings(trial, sizes))
+    )
 
 
-def _shortages(trial: Trial, sizes: Sizes) -> Iterator[str]:
+def _ram_warnings(trial: Trial, sizes: Sizes) -> Iterator[str]:
     if (share := trial.split_bits.sum() / trial.alone.sum()) > _NOTICEABLE_SPLITTING:
         yield (
             f"a message can have only {sizes.framing.message_size:,} bytes, so blocks are cut up, "

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shapgen.codec.codec import Leaning
+from shapgen.codec.codec import JointTuning
 from shapgen.codec.fitting.floats import (
     LEAST_SCALE,
     Doubles,
@@ -50,7 +50,7 @@ class TeamFit:
 
     error_shifts: tuple[int, ...]
     covariances: tuple[tuple[int, ...], ...]
-    leaning: Leaning
+    leaning: JointTuning
     chain: Chain
     saved_share: float
     """Of the bits that the readings take alone."""
@@ -173,7 +173,7 @@ class _Links:
         lasts[:, 1:] = limited[:, :-1] * self.shared
         return residuals, lasts
 
-    def helped(self, leaning: Leaning) -> tuple[Singles, Singles]:
+    def helped(self, leaning: JointTuning) -> tuple[Singles, Singles]:
         """The errors and scales of the forecasts that use the helpers."""
         residuals, lasts = self.residuals()
         residuals -= np.float32(leaning.lag / 128 - 1) * lasts
@@ -215,13 +215,13 @@ def _recent(values: Singles, starts: Singles) -> Singles:
     return means
 
 
-def _tuned(links: _Links) -> Leaning:
+def _tuned(links: _Links) -> JointTuning:
     """The lag by weighted least squares, and the best of a few mixes and gains."""
     residuals, lasts = links.residuals()
     scales = links.scales * links.spread
     weights = 1 / (scales**2 + (residuals**2 + lasts**2) / 8 + 0.1)
     lag = float((weights * residuals * lasts).sum() / ((weights * lasts**2).sum() + 10))
-    leaning = Leaning(lag=int(np.clip(round(128 + 128 * lag), 0, 255)))
+    leaning = JointTuning(lag=int(np.clip(round(128 + 128 * lag), 0, 255)))
 
     stride = links.errors.size // _MOST_SAMPLES_TO_TUNE | 1
     some = _Links(*(values[::stride] for values in vars(links).values()))

@@ -85,15 +85,19 @@ def try_models(symbols: Doubles, times: Integers, framings: Sequence[Framing]) -
         subsets = np.stack([~fold[present], fold[present], present[present]])
         readings = column[present].astype(np.int64)
         models.append(fit_models(readings, times[present], subsets, framing))
-    return _try(models, symbols, times, folds)
+    return _cross_validate(models, symbols, times, folds)
 
 
 def try_given_models(models: Sequence[Model], symbols: Doubles, times: Integers) -> Trial:
     """The same for models that were fitted to other readings."""
-    return _try([[model] * 2 for model in models], symbols, times, np.zeros(symbols.shape, bool))
+    return _cross_validate(
+        [[model] * 2 for model in models], symbols, times, np.zeros(symbols.shape, bool)
+    )
 
 
-def _try(models: list[list[Model]], symbols: Doubles, times: Integers, folds: Flags) -> Trial:
+def _cross_validate(
+    models: list[list[Model]], symbols: Doubles, times: Integers, folds: Flags
+) -> Trial:
     """Each sensor has the model of each fold, and last the one to keep."""
     framings = [own[0].framing for own in models]
     first, times = times[0], times - times[0]

@@ -23,7 +23,7 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answered:
+class HarnessReport:
     """What a harness that gave every answer said of its sizes, and what it cost."""
 
     state_sizes: tuple[int, ...]
@@ -67,7 +67,7 @@ def run_cases(
     patience: float,
     stride: int,
     claims: Sequence[Claim] = (),
-) -> Answered:
+) -> HarnessReport:
     """Ask for the sizes of the state, and then each case. Raises `TargetError`, naming the case.
 
     With `claims`, which the program must have as files, the first false one follows the sizes.
@@ -90,7 +90,9 @@ def run_cases(
     if number := int.from_bytes(result.output[4 * state_words : start], "little"):
         raise TargetError(claims[number - 1].fault(target.name))
     rest = result.output[start + sum(len(case.answer) for case in cases) :]
-    return Answered(struct.unpack_from(f"<{state_words}I", result.output), result.measures, rest)
+    return HarnessReport(
+        struct.unpack_from(f"<{state_words}I", result.output), result.measures, rest
+    )
 
 
 def _compare(cases: Sequence[Case], output: bytes, if_short: str) -> None:

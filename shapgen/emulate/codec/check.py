@@ -8,11 +8,11 @@ from shapgen.codec import ram
 from shapgen.emulate.codec.cases import cost_of
 from shapgen.emulate.codec.decoder import check_decoder
 from shapgen.emulate.codec.encoder import check_encoder
+from shapgen.emulate.codec.inputs import choose_inputs
 from shapgen.emulate.codec.protocol import check_protocol, counted_samples
-from shapgen.emulate.codec.scenario import choose_story
+from shapgen.emulate.codec.scenario import choose_scenario
 from shapgen.emulate.codec.sensor import check_sensor
-from shapgen.emulate.codec.subject import Subject
-from shapgen.emulate.codec.trials import choose_trials
+from shapgen.emulate.codec.under_test import CodecUnderTest
 from shapgen.emulate.network import Traffic
 from shapgen.emulate.registry import TARGETS
 from shapgen.emulate.target import TargetError, UnsuitableError
@@ -20,10 +20,10 @@ from shapgen.emulate.verification import CodecCost
 
 
 @dataclass(frozen=True)
-class Task:
+class CodecTask:
     """Unless it is thorough, it tries only what differs between clusters: the models."""
 
-    subject: Subject
+    subject: CodecUnderTest
     target: str
     header_ram: int
     seed: int
@@ -31,7 +31,7 @@ class Task:
 
 
 @dataclass
-class Findings:
+class CodecResults:
     """What one task found."""
 
     faults: list[str] = field(default_factory=list)
@@ -50,10 +50,10 @@ class Findings:
             self.left_out.append(f"the {part}, as {error}")
 
 
-def check_codec(task: Task) -> Findings:
+def check_codec(task: CodecTask) -> CodecResults:
     """Run each part that suits the target."""
-    subject, target, findings = task.subject, TARGETS[task.target], Findings()
-    trials = choose_trials(subject.codec, task.seed, task.is_thorough)
+    subject, target, findings = task.subject, TARGETS[task.target], CodecResults()
+    trials = choose_inputs(subject.codec, task.seed, task.is_thorough)
     with findings.of("encoder"):
         findings.costs.append(check_encoder(target, subject, trials))
     if task.is_thorough and any(findings.costs):  # only a processor has costs
@@ -64,12 +64,12 @@ def check_codec(task: Task) -> Findings:
         cost, state = check_decoder(target, subject, trials, task.header_ram)
         findings.costs.append(cost)
     if not task.is_thorough:
-        return Findings(findings.faults, findings.left_out)
+        return CodecResults(findings.faults, findings.left_out)
 
     # No AVR has the RAM for a header and its sensors. The protocol would only repeat a fault.
     if target.name != "avr" and not findings.faults:
         with findings.of("protocol"):
-            story = choose_story(subject.codec, task.seed)
+            story = choose_scenario(subject.codec, task.seed)
             scenario = story.scenario if target.name == "host" else story.shortened()
             findings.traffic = traffic = check_protocol(target, subject, scenario)
             cost = cost_of("header", traffic.measures, state, counted_samples(scenario))

@@ -11,10 +11,10 @@ from shapgen.codec.image import CODEC_FILE, codec_id, encode_codec
 from shapgen.emit.context import CODEC_ERRORS, ERRORS
 from shapgen.emulate.claims import Claim, claim_files
 from shapgen.emulate.codec.cases import Case, cost_of, run_cases, under_test, words
+from shapgen.emulate.codec.inputs import GIVEN, MOST_BUFFER, EncoderInput
 from shapgen.emulate.codec.names import HEADER_MODULES, header_claims
 from shapgen.emulate.codec.packer import check_packets, choose_rows, packing_request
-from shapgen.emulate.codec.subject import Subject
-from shapgen.emulate.codec.trials import GIVEN, MOST_BUFFER, Trial
+from shapgen.emulate.codec.under_test import CodecUnderTest
 from shapgen.emulate.target import HARNESSES, Program, Target, UnsuitableError
 from shapgen.emulate.verification import CodecCost
 
@@ -28,7 +28,7 @@ _MOST_AVR_DATA = 13_000
 
 
 def check_decoder(
-    target: Target, subject: Subject, trials: Sequence[Trial], header_ram: int
+    target: Target, subject: CodecUnderTest, trials: Sequence[EncoderInput], header_ram: int
 ) -> tuple[CodecCost | None, int]:
     """Gives the bytes of the whole header's state too. Raises `TargetError`, `UnsuitableError`."""
     data = len(subject.image) + subject.codec.framing.message_size
@@ -58,7 +58,7 @@ def check_decoder(
     return cost_of("decoder", answered.measures, inbox, samples), header
 
 
-def _image_cases(subject: Subject) -> Iterator[Case]:
+def _image_cases(subject: CodecUnderTest) -> Iterator[Case]:
     image_id = codec_id(subject.image)
     facts = words(0, image_id, image_id) + subject.image
     yield Case(f"its built-in image, which must be {CODEC_FILE}", b"F", facts)
@@ -79,12 +79,12 @@ def _image_cases(subject: Subject) -> Iterator[Case]:
         yield Case(f"opening {description}", b"O" + _short(len(data)) + data, words(status))
 
 
-def _decoding(trial: Trial, packets: Sequence[bytes] | None = None) -> Case:
+def _decoding(trial: EncoderInput, packets: Sequence[bytes] | None = None) -> Case:
     request = _request(trial, packets or list(itertools.chain(*trial.messages)))
     return Case(trial.description, request, words(trial.block, 0, *trial.samples, 0))
 
 
-def _shuffled(trial: Trial) -> Case:
+def _shuffled(trial: EncoderInput) -> Case:
     """A message's fragments may come in any order, and twice."""
     packets = [
         packet
@@ -94,7 +94,7 @@ def _shuffled(trial: Trial) -> Case:
     return _decoding(replace(trial, description=f"{trial.description}, reordered"), packets)
 
 
-def _refusals(typical: Trial) -> Iterator[Case]:
+def _refusals(typical: EncoderInput) -> Iterator[Case]:
     model = typical.model
     trial = replace(typical, is_typical=False, symbols=typical.symbols[:1])
     (message,) = encode_messages(model, trial.symbols, trial.block)
@@ -114,7 +114,7 @@ def _refusals(typical: Trial) -> Iterator[Case]:
         yield Case(f"{description}, which it must refuse", _request(trial, packets), answer)
 
 
-def _request(trial: Trial, packets: Sequence[bytes]) -> bytes:
+def _request(trial: EncoderInput, packets: Sequence[bytes]) -> bytes:
     body = b"".join(_short(len(packet)) + packet for packet in packets)
     return b"D" + trial.head() + _short(len(packets)) + body
 
@@ -123,7 +123,7 @@ def _short(value: int) -> bytes:
     return struct.pack("<H", value)
 
 
-def _program(subject: Subject, claims: Sequence[Claim]) -> Program:
+def _program(subject: CodecUnderTest, claims: Sequence[Claim]) -> Program:
     prefix, sizes = subject.prefix, {"MOST_PACKET": MOST_BUFFER, "MOST_SYMBOLS": _MOST_SYMBOLS}
     modules = ["harness", *(f"{prefix}_{module}" for module in HEADER_MODULES)]
     files = under_test(prefix, "header", sizes) | claim_files(claims, modules)

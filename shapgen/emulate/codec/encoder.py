@@ -9,9 +9,9 @@ from shapgen.codec.model import END
 from shapgen.emit.text import identifiers
 from shapgen.emulate.claims import Claim, claim_files
 from shapgen.emulate.codec.cases import Case, cost_of, run_cases, sized, under_test, words
+from shapgen.emulate.codec.inputs import MOST_BUFFER, EncoderInput
 from shapgen.emulate.codec.names import SENSOR_MODULES, sensor_claims
-from shapgen.emulate.codec.subject import Subject
-from shapgen.emulate.codec.trials import MOST_BUFFER, Trial
+from shapgen.emulate.codec.under_test import CodecUnderTest
 from shapgen.emulate.network import SENSOR_FOLDER
 from shapgen.emulate.target import HARNESSES, Program, Target, UnsuitableError
 from shapgen.emulate.verification import CodecCost
@@ -25,7 +25,9 @@ _MOST_AVR_MODELS = 200  # they share the chip's flash with the code and the inpu
 _STRIDE = 127
 
 
-def check_encoder(target: Target, subject: Subject, trials: Sequence[Trial]) -> CodecCost | None:
+def check_encoder(
+    target: Target, subject: CodecUnderTest, trials: Sequence[EncoderInput]
+) -> CodecCost | None:
     """Raises `TargetError` or `UnsuitableError`."""
     if target.name == "avr" and len(subject.codec.sensors) > _MOST_AVR_MODELS:
         raise UnsuitableError(f"one AVR image holds at most {_MOST_AVR_MODELS} sensors' models")
@@ -44,7 +46,7 @@ def check_encoder(target: Target, subject: Subject, trials: Sequence[Trial]) -> 
     return cost_of("encoder", answered.measures, answered.state_sizes[0], samples)
 
 
-def _model_cases(subject: Subject) -> Iterator[Case]:
+def _model_cases(subject: CodecUnderTest) -> Iterator[Case]:
     sizes = subject.codec.framing
     framing = words(sizes.block, sizes.payload, sizes.message_size)
     yield Case("its BLOCK, PAYLOAD and MESSAGE_SIZE", b"F", framing)
@@ -53,7 +55,7 @@ def _model_cases(subject: Subject) -> Iterator[Case]:
         yield Case(description, b"M" + struct.pack("<H", index), sensor.model.encode())
 
 
-def _encoding(trial: Trial) -> Case:
+def _encoding(trial: EncoderInput) -> Case:
     symbols = (*trial.symbols, END)
     request = b"E" + trial.head() + struct.pack("<2H", trial.capacity, len(symbols))
     blocks, offset = divmod(len(trial.samples), trial.model.framing.block)
@@ -63,7 +65,7 @@ def _encoding(trial: Trial) -> Case:
     return Case(trial.description, request + words(*symbols), packets + ending)
 
 
-def _program(subject: Subject, claims: Sequence[Claim]) -> Program:
+def _program(subject: CodecUnderTest, claims: Sequence[Claim]) -> Program:
     prefix, names = subject.prefix, [sensor.name for sensor in subject.codec.sensors]
     models = ", ".join(f"{prefix.upper()}_MODEL_OF_{tail}" for tail in identifiers(names))
     sizes = {

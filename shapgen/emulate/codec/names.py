@@ -5,7 +5,7 @@ from shapgen.codec.image import FORMAT, codec_id
 from shapgen.codec.model import GAP, MODEL_SIZE, SYMBOL_LIMIT
 from shapgen.emit.context import CODEC_ERRORS, ERRORS
 from shapgen.emulate.claims import Claim, constants
-from shapgen.emulate.codec.subject import Subject
+from shapgen.emulate.codec.under_test import CodecUnderTest
 
 HEADER_MODULES = ("rates", "codec", "decoder", "packer", "header")
 SENSOR_MODULES = ("encoder", "sensor")
@@ -41,7 +41,7 @@ def sensor_claims(prefix: str) -> list[Claim]:
     ]
 
 
-def header_claims(subject: Subject) -> list[Claim]:
+def header_claims(subject: CodecUnderTest) -> list[Claim]:
     """For the header's own code."""
     prefix, codec = subject.prefix, subject.codec
     values = {**_COMMON, "CODEC_FORMAT": FORMAT, **{name: at for at, name in enumerate(_EVENTS)}}

@@ -10,13 +10,13 @@ from shapgen.codec.decoding.capture import Packet, decode_packets
 from shapgen.codec.decoding.table import NOT_DECODED
 from shapgen.codec.image import CODEC_FILE, codec_id
 from shapgen.codec.model import GAP
-from shapgen.emulate.codec.scenario import Story
-from shapgen.emulate.codec.subject import Subject
+from shapgen.emulate.codec.scenario import CheckedScenario
+from shapgen.emulate.codec.under_test import CodecUnderTest
 from shapgen.emulate.network import (
     NOTHING,
     OFF,
     UNCOUNTED,
-    Kind,
+    EventKind,
     Scenario,
     Symbols,
     Traffic,
@@ -29,7 +29,7 @@ _MOST_OUTPUT = 1 << 24
 _PATIENCE_FOR_SEARCHES = 6  # several may stall in a block, each for seconds in MicroPython
 
 
-def check_protocol(target: Target, subject: Subject, scenario: Scenario) -> Traffic:
+def check_protocol(target: Target, subject: CodecUnderTest, scenario: Scenario) -> Traffic:
     """Every reading must come back, and no other. Raises `TargetError`."""
     codec = subject.codec
     traffic = run_network(
@@ -60,20 +60,20 @@ def counted_samples(scenario: Scenario) -> int:
     return int((scenario.symbols[scenario.orders & UNCOUNTED == 0] != OFF).sum())
 
 
-def capture_faults(codec: Codec, story: Story, traffic: Traffic) -> Iterator[str]:
+def capture_faults(codec: Codec, story: CheckedScenario, traffic: Traffic) -> Iterator[str]:
     """A server must get the readings of the short story from the packets of either link."""
     rows = story.short_rows
     readings = _readings(story.scenario, traffic)[:rows]
-    links: dict[str, Sequence[Kind]] = {
-        "from the sensors": (Kind.UP, Kind.UP_LOST),
-        "to the sink": (Kind.TO_SINK,),
+    links: dict[str, Sequence[EventKind]] = {
+        "from the sensors": (EventKind.UP, EventKind.UP_LOST),
+        "to the sink": (EventKind.TO_SINK,),
     }
     for link, kinds in links.items():
         packets = [
             Packet(
-                None if kind == Kind.TO_SINK else codec.sensors[sensor].name,
+                None if kind == EventKind.TO_SINK else codec.sensors[sensor].name,
                 data,
-                lost=kind == Kind.UP_LOST,
+                lost=kind == EventKind.UP_LOST,
             )
             for kind, sensor, sample, data in traffic.packets
             if kind in kinds and sample <= rows
@@ -105,7 +105,7 @@ def tally(traffic: Traffic) -> tuple[int, int]:
     starts = [
         data[2:] if data[0] & wire.KIND == wire.FRAGMENT and data[1] == 0 else data
         for kind, _, _, data in set(traffic.packets)
-        if kind == Kind.UP
+        if kind == EventKind.UP
     ]
     withheld = sum(data[0] & wire.KIND == wire.WITHHELD for data in starts)
     return withheld, sum(data[0] >= wire.REPAIR for data in starts)

@@ -22,7 +22,7 @@ _CLOSER_BY_RESERVE, _LATER_APART = 0.0025, 0.1
 
 
 @dataclass(frozen=True)
-class Story:
+class CheckedScenario:
     """A scenario whose first `short_rows` are enough for a slow target."""
 
     scenario: Scenario
@@ -33,7 +33,7 @@ class Story:
         return replace(whole, symbols=whole.symbols[:rows], orders=whole.orders[:rows])
 
 
-def choose_story(codec: Codec, seed: int) -> Story:
+def choose_scenario(codec: Codec, seed: int) -> CheckedScenario:
     """One team sends plain blocks, and then the ones that count, withholding as the header says.
 
     Next all but one fall silent, so that what that one withheld must be repaired. Then every sensor
@@ -69,7 +69,9 @@ def choose_story(codec: Codec, seed: int) -> Story:
     if length > 2 * _ROWS_AT_START:
         _skip_middles(symbols, orders, length)
     radio = Radio(loss=0.1, repeat=0.05, delay=0.05, seed=seed)
-    return Story(Scenario(symbols, orders, radio, first_block=wire.BLOCK_MASK), short_rows)
+    return CheckedScenario(
+        Scenario(symbols, orders, radio, first_block=wire.BLOCK_MASK), short_rows
+    )
 
 
 def _skip_middles(symbols: Symbols, orders: NDArray[np.int32], length: int) -> None:

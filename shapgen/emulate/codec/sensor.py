@@ -17,8 +17,8 @@ from shapgen.codec.model import Framing, Model
 from shapgen.codec.predictor import Predictor, mix
 from shapgen.emulate.codec import encoder
 from shapgen.emulate.codec.cases import Case, cost_of, run_cases, sized, under_test, words
-from shapgen.emulate.codec.subject import Subject
-from shapgen.emulate.codec.trials import Trial
+from shapgen.emulate.codec.inputs import EncoderInput
+from shapgen.emulate.codec.under_test import CodecUnderTest
 from shapgen.emulate.network import SENSOR_FOLDER
 from shapgen.emulate.target import HARNESSES, Program, Target
 from shapgen.emulate.verification import CodecCost
@@ -32,7 +32,9 @@ _SHARE = 96
 _STRIDE = 127
 
 
-def check_sensor(target: Target, subject: Subject, trials: Sequence[Trial]) -> CodecCost | None:
+def check_sensor(
+    target: Target, subject: CodecUnderTest, trials: Sequence[EncoderInput]
+) -> CodecCost | None:
     """Raises `TargetError`."""
     own, symbols = subject.codec.sensors[0], trials[0].samples
     length = min(own.model.framing.block, len(symbols))
@@ -110,7 +112,7 @@ def _withhold(message: bytes, more_check: int, share: int) -> tuple[bytes, bytes
     return head + kept + message[-edge:] + bytes([more_check, amount]), withheld
 
 
-def _program(subject: Subject) -> Program:
+def _program(subject: CodecUnderTest) -> Program:
     prefix, sizes = subject.prefix, {"MOST_BUFFER": _QUEUE, "MOST_PACKET": _LONGEST_MESSAGE}
     functions = (*encoder.FUNCTIONS, *(f"sensor_{name}" for name in _FUNCTIONS))
     return Program(

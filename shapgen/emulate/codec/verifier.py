@@ -6,10 +6,10 @@ from pathlib import Path
 
 from shapgen.codec.image import CODEC_FILE
 from shapgen.emulate.codec.alike import digests_of
-from shapgen.emulate.codec.check import Findings, Task, check_codec
+from shapgen.emulate.codec.check import CodecResults, CodecTask, check_codec
 from shapgen.emulate.codec.protocol import capture_faults, disagreement, tally
-from shapgen.emulate.codec.scenario import choose_story
-from shapgen.emulate.codec.subject import WrongImageError, read_subject
+from shapgen.emulate.codec.scenario import choose_scenario
+from shapgen.emulate.codec.under_test import WrongImageError, read_codec_under_test
 from shapgen.emulate.verification import Failure, HeaderVerification
 from shapgen.errors import counted
 from shapgen.planning.plan import ClusterPlan
@@ -27,13 +27,13 @@ def verify_codecs(
     """Headers with no codec stay as they are."""
     headers = {header.name: header for header in verified}
     first_with: dict[bytes, str] = {}
-    tasks: list[Task] = []
+    tasks: list[CodecTask] = []
     for cluster in clusters:
         if (design := cluster.design) is None:
             continue
         folder, prefix, header = out / cluster.name, cluster.device.prefix, headers[cluster.name]
         try:
-            subject = read_subject(folder, prefix, design, patience)
+            subject = read_codec_under_test(folder, prefix, design, patience)
         except WrongImageError as error:
             failure = Failure(CODEC_FILE, cluster.name, f"{error}; run `shapgen build`")
             headers[cluster.name] = replace(header, failures=(*header.failures, failure))
@@ -46,13 +46,13 @@ def verify_codecs(
             trials = f"{header.trials}; the codec's models (its code is that of {first})"
             headers[cluster.name] = replace(header, trials=trials)
         tasks += [
-            Task(subject, target, design.settings.header_ram, cluster.seed, is_thorough)
+            CodecTask(subject, target, design.settings.header_ram, cluster.seed, is_thorough)
             for target in (targets if runs_everywhere else _one_for_each_language(targets))
         ]
 
     seconds = sum(3.0 if task.is_thorough else 0.8 for task in tasks)
     results = workers.map("Verifying the codec", check_codec, tasks, seconds)
-    by_header: dict[str, list[tuple[Task, Findings]]] = {}
+    by_header: dict[str, list[tuple[CodecTask, CodecResults]]] = {}
     for task, findings in zip(tasks, results, strict=True):
         by_header.setdefault(task.subject.codec.cluster, []).append((task, findings))
     for name, pairs in by_header.items():
@@ -65,13 +65,13 @@ def _one_for_each_language(targets: Sequence[str]) -> list[str]:
 
 
 def _merged(
-    header: HeaderVerification, task: Task, by_target: Mapping[str, Findings]
+    header: HeaderVerification, task: CodecTask, by_target: Mapping[str, CodecResults]
 ) -> HeaderVerification:
     for target, fault in _traffic_faults(task, by_target):
         by_target[target].faults.append(f"the protocol: {fault}")
     outcomes, failures = [], list(header.failures)
     for outcome in header.outcomes:
-        findings = by_target.get(outcome.target, Findings())
+        findings = by_target.get(outcome.target, CodecResults())
         own = [Failure(outcome.target, header.name, fault) for fault in findings.faults]
         failures += own
         outcomes.append(
@@ -86,7 +86,9 @@ def _merged(
     return HeaderVerification(header.name, trials, tuple(outcomes), tuple(failures))
 
 
-def _traffic_faults(task: Task, by_target: Mapping[str, Findings]) -> Iterator[tuple[str, str]]:
+def _traffic_faults(
+    task: CodecTask, by_target: Mapping[str, CodecResults]
+) -> Iterator[tuple[str, str]]:
     """Once one target's packets decode, the others need only give the same."""
     traffics = {target: one.traffic for target, one in by_target.items() if one.traffic}
     passed = None
@@ -94,14 +96,14 @@ def _traffic_faults(task: Task, by_target: Mapping[str, Findings]) -> Iterator[t
         differs = passed and disagreement(traffic, traffics[passed], passed)
         if passed and not differs:
             continue
-        story = choose_story(task.subject.codec, task.seed)
+        story = choose_scenario(task.subject.codec, task.seed)
         if fault := next(capture_faults(task.subject.codec, story, traffic), differs):
             yield target, fault
         else:
             passed = target
 
 
-def _tried(by_target: Mapping[str, Findings]) -> str:
+def _tried(by_target: Mapping[str, CodecResults]) -> str:
     tallies = [tally(one.traffic) for one in by_target.values() if one.traffic]
     if not tallies:
         return "the encoder and the decoder"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from shapgen.emit.rate_table import IMAGE_FILE
-from shapgen.emulate.rates.compare import Judge, Mismatch, differences
+from shapgen.emulate.rates.compare import Mismatch, RateChecker, differences
 from shapgen.emulate.rates.degraded import Degradations, choose_degradations, has_degraded_call
 from shapgen.emulate.rates.harness import (
     BLOCK,
@@ -17,7 +17,7 @@ from shapgen.emulate.rates.harness import (
     name_to_find,
     run_calls,
 )
-from shapgen.emulate.rates.live_sets import Trials, choose_trials, packed
+from shapgen.emulate.rates.live_sets import ChosenLiveSets, choose_live_sets, packed
 from shapgen.emulate.rates.names import claims_of
 from shapgen.emulate.registry import TARGETS
 from shapgen.emulate.target import UnsuitableError
@@ -36,14 +36,16 @@ def verify_rates(
 ) -> HeaderVerification:
     """Call the `assign` that is in a header's folder, and judge what it gives."""
     _, layouts = choose_layouts(cluster)
-    trials = choose_trials(cluster, layouts)
+    trials = choose_live_sets(cluster, layouts)
     has_call = has_degraded_call(cluster, folder)
     degradations = choose_degradations(cluster, has_call)
     if len(behind_degraded := degradations.live_sets()):
         description = f"{trials.description}; {len(degradations.alive)} calls of assign_degraded"
-        trials = Trials(np.vstack([trials.alive, behind_degraded]), description)
+        trials = ChosenLiveSets(np.vstack([trials.alive, behind_degraded]), description)
     info, image_faults = _read_image(cluster, folder)
-    checker = _Checker(cluster, trials, degradations, Judge(cluster, layouts, trials.alive), info)
+    checker = _Checker(
+        cluster, trials, degradations, RateChecker(cluster, layouts, trials.alive), info
+    )
     size = overhead(cluster.name, cluster.sensors) + sum(layout.size for layout in layouts)
     calls = Calls(
         folder=folder,
@@ -80,9 +82,9 @@ class _Checker:
     def __init__(
         self,
         cluster: ClusterPlan,
-        trials: Trials,
+        trials: ChosenLiveSets,
         degradations: Degradations,
-        judge: Judge,
+        judge: RateChecker,
         info: ImageInfo | None,
     ) -> None:
         self._cluster = cluster

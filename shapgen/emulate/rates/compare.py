@@ -13,7 +13,7 @@ from shapgen.errors import listed, quoted
 from shapgen.game.minimum_norm import UndecidedError
 from shapgen.game.types import Floats
 from shapgen.planning.plan import ClusterPlan, Subgame
-from shapgen.tables.layout import Layout
+from shapgen.tables.layout import TableLayout
 
 _MOST_UNITS_ABOVE = 2
 _MOST_CHECKED_BY_CONSTRAINT = 16
@@ -36,10 +36,12 @@ class _Part:
     has_potential: bool
 
 
-class Judge:
+class RateChecker:
     """Knows what every call must give. One serves all the targets of a header."""
 
-    def __init__(self, cluster: ClusterPlan, layouts: Sequence[Layout], alive: LiveSets) -> None:
+    def __init__(
+        self, cluster: ClusterPlan, layouts: Sequence[TableLayout], alive: LiveSets
+    ) -> None:
         self._cluster = cluster
         self._alive = alive
         self._units_per_bit = (1 + cluster.device.margin) * 2**cluster.device.fraction_bits
@@ -51,7 +53,7 @@ class Judge:
         for subgame, layout in zip(cluster.subgames, layouts, strict=True):
             self._expect(subgame, layout)
 
-    def _expect(self, subgame: Subgame, layout: Layout) -> None:
+    def _expect(self, subgame: Subgame, layout: TableLayout) -> None:
         columns = list(subgame.members)
         alive = self._alive[:, columns]
         dead = len(columns) - alive.sum(axis=1)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from shapgen.errors import listed
 from shapgen.planning.plan import ClusterPlan
-from shapgen.tables.layout import Layout
+from shapgen.tables.layout import TableLayout
 
 LiveSets = NDArray[np.bool_]
 """A row for each live set, and a column for each sensor."""
@@ -19,7 +19,7 @@ _SAMPLED = 256
 
 
 @dataclass(frozen=True)
-class Trials:
+class ChosenLiveSets:
     """The live sets, and how they were chosen."""
 
     alive: LiveSets
@@ -45,7 +45,7 @@ def packed(sets: LiveSets) -> NDArray[np.uint8]:
     return np.packbits(np.hstack([sets, spare]), axis=1, bitorder="little")
 
 
-def choose_trials(cluster: ClusterPlan, layouts: Sequence[Layout]) -> Trials:
+def choose_live_sets(cluster: ClusterPlan, layouts: Sequence[TableLayout]) -> ChosenLiveSets:
     """Every live set if they are few; otherwise every one of each potential table, and a sample."""
     sensors = len(cluster.sensors)
     whole = [
@@ -54,7 +54,7 @@ def choose_trials(cluster: ClusterPlan, layouts: Sequence[Layout]) -> Trials:
         if layout.kind == "potential"
     ]
     if sensors <= _MOST_TRIED_WHOLE or max(map(len, whole), default=0) == sensors:
-        return Trials(_counting(1 << sensors, sensors), f"all {1 << sensors:,} live sets")
+        return ChosenLiveSets(_counting(1 << sensors, sensors), f"all {1 << sensors:,} live sets")
 
     random = np.random.default_rng(cluster.seed)
     failing = np.sort(random.permutation(sensors)[:_MOST_SINGLE_FAILURES])
@@ -75,16 +75,16 @@ def choose_trials(cluster: ClusterPlan, layouts: Sequence[Layout]) -> Trials:
         f"a seeded sample of {_SAMPLED}",
         *(["every live set of each potential table"] if whole else []),
     ]
-    return Trials(alive, f"{len(alive):,} of 2^{sensors} live sets ({', '.join(parts)})")
+    return ChosenLiveSets(alive, f"{len(alive):,} of 2^{sensors} live sets ({', '.join(parts)})")
 
 
-def spot_checks(cluster: ClusterPlan) -> Trials:
+def spot_checks(cluster: ClusterPlan) -> ChosenLiveSets:
     """A few live sets, for a real board: all alive, then ever more dead, in two seeded orders."""
     sensors = len(cluster.sensors)
     dead = np.unique(np.minimum(sensors, [0, 1, 2, 3, 5, sensors // 2, sensors - 1, sensors]))
     alive = np.arange(sensors) >= np.tile(dead, 2)[:, None]
     shuffled = np.random.default_rng(cluster.seed).permuted(alive, axis=1)
-    return Trials(np.unique(shuffled, axis=0)[::-1], "a seeded sample")
+    return ChosenLiveSets(np.unique(shuffled, axis=0)[::-1], "a seeded sample")
 
 
 def _counting(count: int, sensors: int) -> LiveSets:

@@ -9,7 +9,7 @@ from shapgen.emit.text import identifiers
 from shapgen.emulate.claims import Claim, constants
 from shapgen.planning.plan import ClusterPlan
 from shapgen.tables.image import FORMAT, ImageInfo, encode_image, read_info
-from shapgen.tables.records import Kind, Record
+from shapgen.tables.records import Record, RecordKind
 from shapgen.tables.scale import Scale
 
 _CODES = {f"ERROR_{error.name}": error.code for error in ERRORS}
@@ -24,7 +24,7 @@ def other_images() -> dict[str, bytes]:
     """A table to open at run time, and broken ones, each named for its error."""
 
     def image(*members: int) -> bytes:
-        record = Record(Kind.SHARE, members, 2, _SHARED_TICKS.to_bytes(2, "little"))
+        record = Record(RecordKind.SHARE, members, 2, _SHARED_TICKS.to_bytes(2, "little"))
         return encode_image("", ("a", "b"), _SCALE, record.head(_SCALE) + record.payload)
 
     sound = image(0, 1)

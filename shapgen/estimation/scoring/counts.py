@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from shapgen.codec.fitting.floats import Flags
-from shapgen.estimation.scoring.model import GroupEntropies, Model, Rows, gap_patterns
+from shapgen.estimation.scoring.model import GroupEntropies, ScoredRows, ScoringModel, gap_patterns
 from shapgen.game.types import Floats, Indices
 from shapgen.sources.discrete import DiscreteSource
 
@@ -16,16 +16,16 @@ FEWEST_ROWS = 30
 
 
 @dataclass(frozen=True)
-class CountedModel(Model):
+class CountedModel(ScoringModel):
     """An outcome that was never counted is taken for a part of one row."""
 
-    rows: Rows
+    rows: ScoredRows
     outcomes: Floats
     """A row for each different complete row of the whole cluster."""
     counts: Floats
 
     @classmethod
-    def fit(cls, rows: Rows) -> Self:
+    def fit(cls, rows: ScoredRows) -> Self:
         complete = rows.values[rows.seen.all(axis=1)]
         _, first, counts = np.unique(_labels(complete), return_index=True, return_counts=True)
         return cls(rows, complete[first], counts.astype(np.float64))
@@ -37,14 +37,14 @@ class CountedModel(Model):
     def restrict(self, sensors: Sequence[int]) -> Self:
         return type(self)(self.rows.restrict(sensors), self.outcomes[:, list(sensors)], self.counts)
 
-    def refit(self, rows: Rows) -> Self | None:
+    def refit(self, rows: ScoredRows) -> Self | None:
         return self.fit(rows) if rows.seen.all(axis=1).sum() >= FEWEST_ROWS else None
 
     def parameters(self) -> Floats:
         supports = [self.source.support(range(end + 1)) for end in range(self.source.size)]
         return np.diff(np.array(supports, dtype=np.float64), prepend=0.0)
 
-    def excess_in_order(self, rows: Rows) -> Floats:
+    def excess_in_order(self, rows: ScoredRows) -> Floats:
         known, total = len(self.counts), self.counts.sum()
         symbols = [
             _ranks(np.append(*pair)) for pair in zip(self.outcomes.T, rows.values.T, strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from shapgen.codec.fitting.floats import Flags
 from shapgen.estimation.covariance import estimate_covariance
-from shapgen.estimation.scoring.model import GroupEntropies, Model, Rows, gap_patterns
+from shapgen.estimation.scoring.model import GroupEntropies, ScoredRows, ScoringModel, gap_patterns
 from shapgen.estimation.support import rows_needed
 from shapgen.game.types import Floats
 from shapgen.sources.gaussian import GaussianSource
@@ -24,10 +24,10 @@ _FEWEST_SCORED = 64
 
 
 @dataclass(frozen=True)
-class GaussianModel(Model):
+class CovarianceModel(ScoringModel):
     """Each value stands for an interval around it, whose variance is `noise`."""
 
-    rows: Rows
+    rows: ScoredRows
     mean: Floats
     covariance: Floats
     noise: Floats
@@ -45,7 +45,7 @@ class GaussianModel(Model):
         covariance = self.covariance.take(some, 0).take(some, 1)
         return type(self)(self.rows.restrict(some), self.mean[some], covariance, self.noise[some])
 
-    def refit(self, rows: Rows) -> Self | None:
+    def refit(self, rows: ScoredRows) -> Self | None:
         seen = rows.seen.astype(np.float64)
         if (seen.T @ seen).min() < rows_needed(len(self.mean)):
             return None
@@ -55,21 +55,21 @@ class GaussianModel(Model):
     def parameters(self) -> Floats:
         return np.arange(2, len(self.mean) + 2, dtype=np.float64)
 
-    def excess_in_order(self, rows: Rows) -> Floats:
+    def excess_in_order(self, rows: ScoredRows) -> Floats:
         return self._excess(rows, lambda some: np.asarray(np.linalg.inv(np.linalg.cholesky(some))))
 
-    def excess_given_rest(self, rows: Rows) -> Floats:
+    def excess_given_rest(self, rows: ScoredRows) -> Floats:
         def whiten(kernels: Floats) -> Floats:
             precisions = np.linalg.inv(kernels)
             return np.asarray(precisions / np.sqrt(np.diagonal(precisions, 0, 1, 2))[:, :, None])
 
         return self._excess(rows, whiten)
 
-    def excess_alone(self, rows: Rows) -> Floats:
+    def excess_alone(self, rows: ScoredRows) -> Floats:
         squares = ((rows.values - self.mean) ** 2 + self.noise) / self.kernel.diagonal()
         return np.asarray(_BITS_A_VARIANCE * (squares - 1))
 
-    def _excess(self, rows: Rows, whiten: Callable[[Floats], Floats]) -> Floats:
+    def _excess(self, rows: ScoredRows, whiten: Callable[[Floats], Floats]) -> Floats:
         """`whiten` gives the matrices that turn readings into errors of unit variance."""
         seen, size = rows.seen, len(self.mean)
         spread = np.sqrt(self.kernel.diagonal())

@@ -13,7 +13,7 @@ from shapgen.sources.base import EntropySource
 
 
 @dataclass(frozen=True)
-class Rows:
+class ScoredRows:
     """A log as a model sees it: a column for each sensor, with NaN for a gap."""
 
     values: Floats
@@ -51,14 +51,14 @@ class GroupEntropies(NamedTuple):
     """The standard error of `bits` against the model's figure, if gaps fall at random."""
 
 
-class Model(ABC):
+class ScoringModel(ABC):
     """A reading's *excess* is the bits that it takes under the model, less those expected.
 
     Excesses have the shape of the rows, with NaN for a gap. A row's gaps are left out of what its
     other readings are given.
     """
 
-    rows: Rows
+    rows: ScoredRows
     """Those that it was fitted to."""
 
     @property
@@ -71,11 +71,11 @@ class Model(ABC):
         """The model of these sensors, in this order."""
 
     @abstractmethod
-    def refit(self, rows: Rows) -> Self | None:
+    def refit(self, rows: ScoredRows) -> Self | None:
         """The same kind of model for other rows, if they are enough."""
 
     @abstractmethod
-    def excess_in_order(self, rows: Rows) -> Floats:
+    def excess_in_order(self, rows: ScoredRows) -> Floats:
         """Of each sensor given those to its left."""
 
     @abstractmethod
@@ -86,20 +86,20 @@ class Model(ABC):
     def group_entropies(self, groups: Flags) -> GroupEntropies:
         """`groups` has a row for each, which marks its sensors."""
 
-    def view(self, symbols: Floats, times: Integers) -> Rows:
+    def view(self, symbols: Floats, times: Integers) -> ScoredRows:
         """Another log of the same sensors."""
-        return Rows(symbols, times)
+        return ScoredRows(symbols, times)
 
-    def excess_alone(self, rows: Rows) -> Floats:
+    def excess_alone(self, rows: ScoredRows) -> Floats:
         """Of each sensor by itself."""
         return self._last_of(rows, [[one] for one in range(rows.values.shape[1])])
 
-    def excess_given_rest(self, rows: Rows) -> Floats:
+    def excess_given_rest(self, rows: ScoredRows) -> Floats:
         """Of each sensor given all the others."""
         sensors = range(rows.values.shape[1])
         return self._last_of(rows, [[*sensors[:one], *sensors[one + 1 :], one] for one in sensors])
 
-    def _last_of(self, rows: Rows, orders: list[list[int]]) -> Floats:
+    def _last_of(self, rows: ScoredRows, orders: list[list[int]]) -> Floats:
         excesses = (self.restrict(one).excess_in_order(rows.restrict(one)) for one in orders)
         return np.column_stack([excess[:, -1] for excess in excesses])
 

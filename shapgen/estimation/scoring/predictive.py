@@ -11,33 +11,33 @@ import numpy as np
 from shapgen.codec import model as sensor
 from shapgen.codec.fitting.floats import Flags, Integers
 from shapgen.codec.fitting.trial import Trial, try_given_models
-from shapgen.estimation.scoring.gaussian import GaussianModel
-from shapgen.estimation.scoring.model import GroupEntropies, Model, Rows
+from shapgen.estimation.scoring.gaussian import CovarianceModel
+from shapgen.estimation.scoring.model import GroupEntropies, ScoredRows, ScoringModel
 from shapgen.game.types import Floats
 from shapgen.sources.gaussian import GaussianSource
 
 SCORE_SCALE = 1e3  # far above the quantiser's noise, which the estimate of a covariance allows for
 
 
-def rows_of(trial: Trial) -> Rows:
+def rows_of(trial: Trial) -> ScoredRows:
     """The samples that some sensor took."""
     sensors = len(trial.models)
     scores = trial.trace.scores.reshape(sensors, -1).T.astype(np.float64) * SCORE_SCALE
     bits = np.where(np.isnan(scores), np.nan, trial.trace.bits.reshape(sensors, -1).T)
-    return Rows(scores, trial.times, bits.astype(np.float64)).without_blanks()
+    return ScoredRows(scores, trial.times, bits.astype(np.float64)).without_blanks()
 
 
 @dataclass(frozen=True)
-class PredictiveModel(Model):
+class PredictiveModel(ScoringModel):
     """A reading takes the bits of its own code, less what the others' scores tell of its own."""
 
-    scores: GaussianModel
+    scores: CovarianceModel
     predictors: tuple[sensor.Model, ...]
     framing_bits: Floats
     """What each sensor's packets add to a reading."""
 
     @property
-    def rows(self) -> Rows:  # type: ignore[override]
+    def rows(self) -> ScoredRows:  # type: ignore[override]
         return self.scores.rows
 
     @cached_property
@@ -54,27 +54,27 @@ class PredictiveModel(Model):
         framing_bits = self.framing_bits[list(sensors)]
         return type(self)(self.scores.restrict(sensors), predictors, framing_bits)
 
-    def refit(self, rows: Rows) -> Self | None:
+    def refit(self, rows: ScoredRows) -> Self | None:
         """The predictors stay, as fitting them is most of the time of a plan."""
         scores = self.scores.refit(rows)
         return replace(self, scores=scores) if scores else None
 
-    def view(self, symbols: Floats, times: Integers) -> Rows:
+    def view(self, symbols: Floats, times: Integers) -> ScoredRows:
         return rows_of(try_given_models(self.predictors, symbols, times))
 
     def parameters(self) -> Floats:
         return self.scores.parameters()
 
-    def excess_alone(self, rows: Rows) -> Floats:
+    def excess_alone(self, rows: ScoredRows) -> Floats:
         return _code_bits(rows) - self._code_bits
 
-    def excess_in_order(self, rows: Rows) -> Floats:
+    def excess_in_order(self, rows: ScoredRows) -> Floats:
         return self._with_code_bits(rows, self.scores.excess_in_order(rows))
 
-    def excess_given_rest(self, rows: Rows) -> Floats:
+    def excess_given_rest(self, rows: ScoredRows) -> Floats:
         return self._with_code_bits(rows, self.scores.excess_given_rest(rows))
 
-    def _with_code_bits(self, rows: Rows, of_scores: Floats) -> Floats:
+    def _with_code_bits(self, rows: ScoredRows, of_scores: Floats) -> Floats:
         return self.excess_alone(rows) + of_scores - self.scores.excess_alone(rows)
 
     def group_entropies(self, groups: Flags) -> GroupEntropies:
@@ -91,6 +91,6 @@ class PredictiveModel(Model):
         return GroupEntropies(own + joint - apart, rows, errors)
 
 
-def _code_bits(rows: Rows) -> Floats:
+def _code_bits(rows: ScoredRows) -> Floats:
     assert rows.code_bits is not None
     return rows.code_bits

@@ -13,7 +13,15 @@ from shapgen.emit.rate_table import IMAGE_FILE
 from shapgen.flash.bare_metal.esptool import Esptool
 from shapgen.flash.bare_metal.programmer import Programmer, Span
 from shapgen.flash.bare_metal.pyocd import Pyocd
-from shapgen.flash.board import Board, Finding, Held, Ids, Visit, refusal, status_visit
+from shapgen.flash.board import (
+    Board,
+    BoardResult,
+    BoardState,
+    Ids,
+    InstalledTable,
+    refusal,
+    status_visit,
+)
 from shapgen.flash.tools import BoardError
 from shapgen.images import stated_id, stated_length
 from shapgen.limits import MOST_FLASH_BUDGET
@@ -36,16 +44,16 @@ class _Contents:
     ids: Ids | None
 
 
-def flash_bare_metal(board: Board, force: bool, dry_run: bool) -> Visit:
+def flash_bare_metal(board: Board, force: bool, dry_run: bool) -> BoardResult:
     """Write the images unless they are there, and read them back."""
     programmer, wanted = PROGRAMMERS[board.programmer](board), _images(board)
     if dry_run:
         command = [board.programmer, *programmer.write_arguments(board.folder.absolute())]
-        return Visit(True, f"would run {shlex.join(command)}")
+        return BoardResult(True, f"would run {shlex.join(command)}")
     contents = _read(programmer, len(wanted))
     finding = _finding(board, contents, wanted)
     if finding.is_current:
-        return Visit(True, f"skipped: it has table {board.ids}.")
+        return BoardResult(True, f"skipped: it has table {board.ids}.")
     if not _is_erased(contents.before):
         raise BoardError(
             f"writing at {programmer.address:#x} would erase the {len(contents.before):,} bytes "
@@ -67,10 +75,12 @@ def flash_bare_metal(board: Board, force: bool, dry_run: bool) -> Visit:
             f"{board.programmer} ended well, but the table does not read back from "
             f"{programmer.address:#x}. Check table_address, and that the flash is not protected."
         )
-    return Visit(True, f"flashed table {board.ids} over {finding.description}, and read it back.")
+    return BoardResult(
+        True, f"flashed table {board.ids} over {finding.description}, and read it back."
+    )
 
 
-def bare_metal_status(board: Board) -> Visit:
+def bare_metal_status(board: Board) -> BoardResult:
     """Say whether a board has the planned images."""
     wanted = _images(board)
     contents = _read(PROGRAMMERS[board.programmer](board), len(wanted))
@@ -109,12 +119,12 @@ def _read(programmer: Programmer, size: int) -> _Contents:
     return _Contents(data[:offset], data[offset:][:end], data[offset + end : erased_end], found)
 
 
-def _finding(board: Board, contents: _Contents, wanted: bytes) -> Finding:
+def _finding(board: Board, contents: _Contents, wanted: bytes) -> BoardState:
     if contents.images == wanted:
-        return Finding(f"table {board.ids}", is_current=True)
+        return BoardState(f"table {board.ids}", is_current=True)
     address = board.plan.device.table_address or 0
     if contents.images:
-        held = Held(stated_cluster(contents.images), contents.ids)
+        held = InstalledTable(stated_cluster(contents.images), contents.ids)
         if foreign := held.foreign_to(board.plan.name):
             return foreign
     table = "no table" if contents.ids is None else f"table {contents.ids}"
@@ -124,8 +134,8 @@ def _finding(board: Board, contents: _Contents, wanted: bytes) -> Finding:
         what = (
             f"{table}, and at table_address {address:#x} or after it other data, such as a program"
         )
-        return Finding(what, needs_force=True)
-    return Finding(table)
+        return BoardState(what, needs_force=True)
+    return BoardState(table)
 
 
 def _is_erased(data: bytes) -> bool:

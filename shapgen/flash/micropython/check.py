@@ -3,7 +3,7 @@
 import numpy as np
 
 from shapgen.emit.mpy import compiler_version
-from shapgen.emulate.rates.compare import Judge
+from shapgen.emulate.rates.compare import RateChecker
 from shapgen.emulate.rates.live_sets import spot_checks
 from shapgen.flash.board import Board
 from shapgen.flash.micropython.remote import RaisedError, Remote, printing
@@ -45,7 +45,7 @@ def check_loading(remote: Remote, board: Board, folder: str | None = None) -> in
     live_sets = [row.tobytes() for row in trials.packed()]
     calls = f"r=[0]*{len(plan.sensors)}\nfor s in {live_sets}:{printing('(m.assign(s,r),r)')}"
     statuses, rates = zip(*remote.run(calls), strict=True)
-    judge = Judge(plan, choose_layouts(plan)[1], trials.alive)
+    judge = RateChecker(plan, choose_layouts(plan)[1], trials.alive)
     given = np.array(statuses).astype(np.int32), np.array(rates).astype(np.uint32)
     for mismatch in judge.mismatches(*given)[:1]:
         live_set = trials.describe(mismatch.call, plan.sensors)

@@ -8,9 +8,9 @@ from shapgen.emit.paths import HEADER, code_by_device
 from shapgen.flash.board import Board
 from shapgen.flash.micropython import agent
 from shapgen.flash.micropython.check import check_loading
+from shapgen.flash.micropython.contents import Folder, look_into
 from shapgen.flash.micropython.packing import pieces
 from shapgen.flash.micropython.remote import LostLinkError, Remote, printing
-from shapgen.flash.micropython.survey import Folder, look_into
 from shapgen.flash.tools import BoardError
 
 _BLOCKS_FOR_FOLDERS = 4

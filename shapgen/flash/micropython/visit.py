@@ -5,24 +5,24 @@ from collections.abc import Callable, Mapping
 from shapgen.emit.parts import parts_of
 from shapgen.emit.paths import HEADER, code_by_device
 from shapgen.errors import counted, listed
-from shapgen.flash.board import Board, Finding, Visit, dry_visit, refusal, status_visit
+from shapgen.flash.board import Board, BoardResult, BoardState, dry_visit, refusal, status_visit
 from shapgen.flash.micropython.check import check_loading
+from shapgen.flash.micropython.contents import BoardContents, read_contents
 from shapgen.flash.micropython.remote import EndlessBootError, LostLinkError, RaisedError, Remote
-from shapgen.flash.micropython.survey import Survey, take_survey
 from shapgen.flash.micropython.update import Update, leftovers, tidy, unused
 from shapgen.flash.tools import BoardError
 
 _MOST_FRUITLESS_TRIES = 3
 
 
-def flash_micropython(board: Board, force: bool, dry_run: bool) -> Visit:
+def flash_micropython(board: Board, force: bool, dry_run: bool) -> BoardResult:
     """Bring a board up to date, and check what its application then loads."""
     files, prefix = _files(board), board.plan.device.prefix
     update = Update(board, files)
-    findings: list[Finding] = []
+    findings: list[BoardState] = []
 
-    def flash(remote: Remote) -> Visit:
-        survey = take_survey(remote, prefix)
+    def flash(remote: Remote) -> BoardResult:
+        survey = read_contents(remote, prefix)
         findings.append(finding := _finding(board, survey, files))
         if refused := refusal(finding, force):
             return refused
@@ -31,36 +31,38 @@ def flash_micropython(board: Board, force: bool, dry_run: bool) -> Visit:
         if survey.home.has_folder(f"{prefix}_rates"):
             tidy(remote, survey.home, prefix)
             remote.reset()
-            survey = take_survey(remote, prefix)
+            survey = read_contents(remote, prefix)
         if not finding.is_current:
             if hiding := list(survey.hiding(files)):
                 raise BoardError(f"{listed(hiding)} would hide the new files. Delete that.")
             update.run(remote, survey.home)
         checked = f"{counted(check_loading(remote, board), 'live set')} match the reference"
         if findings[0].is_current:
-            return Visit(True, f"skipped: it has table {board.ids}; {checked}.")
-        return Visit(True, f"flashed table {board.ids} over {findings[0].description}; {checked}.")
+            return BoardResult(True, f"skipped: it has table {board.ids}; {checked}.")
+        return BoardResult(
+            True, f"flashed table {board.ids} over {findings[0].description}; {checked}."
+        )
 
-    return _persevere(board, files, flash, lambda: len(update.steps_done))
+    return _with_retries(board, files, flash, lambda: len(update.steps_done))
 
 
-def micropython_status(board: Board) -> Visit:
+def micropython_status(board: Board) -> BoardResult:
     """Say whether a board has the planned table."""
     files = _files(board)
 
-    def status(remote: Remote) -> Visit:
-        survey = take_survey(remote, board.plan.device.prefix)
+    def status(remote: Remote) -> BoardResult:
+        survey = read_contents(remote, board.plan.device.prefix)
         return status_visit(board, _finding(board, survey, files))
 
-    return _persevere(board, files, status, lambda: 0)
+    return _with_retries(board, files, status, lambda: 0)
 
 
-def _persevere(
+def _with_retries(
     board: Board,
     files: Mapping[str, bytes],
-    work: Callable[[Remote], Visit],
+    work: Callable[[Remote], BoardResult],
     progress: Callable[[], int],
-) -> Visit:
+) -> BoardResult:
     """Start again whenever the board falls silent, now feeding the watchdog that may be why."""
     feeds, fruitless = False, 0
     while True:
@@ -106,15 +108,15 @@ def _files(board: Board) -> dict[str, bytes]:
     return {name: (board.folder / folder / name).read_bytes() for name in names}
 
 
-def _finding(board: Board, survey: Survey, files: Mapping[str, bytes]) -> Finding:
+def _finding(board: Board, survey: BoardContents, files: Mapping[str, bytes]) -> BoardState:
     name, prefix, home = board.plan.name, board.plan.device.prefix, survey.home
     held = survey.held or next((one for one in survey.others if one.cluster != name), None)
     if held is None:
-        return Finding("no table of this prefix" if survey.others else "no table")
+        return BoardState("no table of this prefix" if survey.others else "no table")
     if foreign := held.foreign_to(name):
         return foreign
     if leftovers(home, prefix):
-        return Finding(f"table {held.ids} and the remains of an interrupted update")
+        return BoardState(f"table {held.ids} and the remains of an interrupted update")
     # A table that is frozen into the firmware has no files to compare.
     differs = not survey.is_frozen and (
         any(not home.holds(*file) for file in files.items())
@@ -122,5 +124,5 @@ def _finding(board: Board, survey: Survey, files: Mapping[str, bytes]) -> Findin
         or any(unused(home, prefix, files))
     )
     if held.ids == board.ids and differs:
-        return Finding(f"table {held.ids} with damaged or other code")
-    return Finding(f"table {held.ids}", is_current=held.ids == board.ids)
+        return BoardState(f"table {held.ids} with damaged or other code")
+    return BoardState(f"table {held.ids}", is_current=held.ids == board.ids)

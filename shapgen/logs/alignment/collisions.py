@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from shapgen.errors import counted, listed, quoted
 from shapgen.logs.alignment.series import Series
-from shapgen.logs.alignment.stack import Stack
+from shapgen.logs.alignment.stack import StackedRows
 from shapgen.logs.options import LogOptions
 from shapgen.logs.time.clock import Clock, in_periods
 
@@ -18,7 +18,7 @@ SAMPLED_TIMES = 5000
 
 
 def clash_warnings(
-    stack: Stack, clock: Clock, sensors: Iterable[Series], whose: str = ""
+    stack: StackedRows, clock: Clock, sensors: Iterable[Series], whose: str = ""
 ) -> list[str]:
     """Warn of readings that another contradicts, for the same sensor at the very same time."""
     clashes: list[int] = []
@@ -36,7 +36,9 @@ def clash_warnings(
     ]
 
 
-def replacement_warnings(stack: Stack, clock: Clock, sensor: str, series: Series) -> list[str]:
+def replacement_warnings(
+    stack: StackedRows, clock: Clock, sensor: str, series: Series
+) -> list[str]:
     """Warn if many of one sensor's readings are replaced, or if any is contradicted."""
     rows = series.rows[~np.isnan(series.values)]
     repeats = clock.count_repeats(rows)
@@ -70,7 +72,7 @@ def crowding_warning(clock: Clock, duplicates: int, options: LogOptions) -> str:
     )
 
 
-def position_warnings(stack: Stack, options: LogOptions) -> Iterator[str]:
+def position_warnings(stack: StackedRows, options: LogOptions) -> Iterator[str]:
     """For files of different sensors: warn if they are paired by count, though they have times."""
     # A count that skips is a packet's own, which may pair the files better than their clocks.
     counts = (column for part in stack.parts for column in part.times)
@@ -85,7 +87,7 @@ def position_warnings(stack: Stack, options: LogOptions) -> Iterator[str]:
         return
 
 
-def restart_warnings(stack: Stack, clock: Clock, sensors: Iterable[Rows]) -> Iterator[str]:
+def restart_warnings(stack: StackedRows, clock: Clock, sensors: Iterable[Rows]) -> Iterator[str]:
     """Warn if a count of time starts again within a file, given each sensor's rows."""
     is_count = [column.dtype.kind for column in stack.parts[0].times] == ["f"]
     if not is_count or np.nanmin(clock.times) >= EARLIEST_EPOCH:

@@ -16,16 +16,16 @@ from shapgen.logs.alignment.collisions import (
     restart_warnings,
 )
 from shapgen.logs.alignment.series import (
-    Gathered,
+    SensorSeries,
     Series,
     check_sensor_count,
     check_units,
     choose_sensors,
 )
-from shapgen.logs.alignment.stack import Stack
+from shapgen.logs.alignment.stack import StackedRows
 from shapgen.logs.options import LogOptions
 from shapgen.logs.table.names import NameIndex, folded, same_but_for_dates
-from shapgen.logs.table.parts import Part, read_parts
+from shapgen.logs.table.parts import LogPart, read_parts
 from shapgen.logs.time.clock import Clock, make_clock
 from shapgen.logs.time.zones import Seconds
 
@@ -34,12 +34,12 @@ RowsBySensor = dict[str, NDArray[np.intp]]
 
 def gather_long(
     files: Sequence[Path], options: LogOptions, sensors: Sequence[str] | None
-) -> Gathered:
+) -> SensorSeries:
     """Read every row, since every sensor sets the clock, and keep those asked for."""
     parts, warnings = read_parts(
         files, options, lambda table: [table.column(str(options.value), "`value`")]
     )
-    stack = Stack(parts)
+    stack = StackedRows(parts)
     names, owners = _owners(stack.parts)
     times, doubts = _times(stack, owners, options)
     clock = make_clock(times, options.period if options.time else 1)
@@ -92,7 +92,7 @@ def gather_long(
             "the sensors have unequal numbers of rows, so pairing their readings by count may be "
             "wrong. Set `time`."
         )
-    return Gathered(stack, clock, series, duplicates, warnings)
+    return SensorSeries(stack, clock, series, duplicates, warnings)
 
 
 def file_sensor(path: Path) -> str:
@@ -100,7 +100,7 @@ def file_sensor(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
 
-def _owners(parts: Sequence[Part]) -> tuple[list[str], NDArray[np.intp]]:
+def _owners(parts: Sequence[LogPart]) -> tuple[list[str], NDArray[np.intp]]:
     """Name the sensors in order of appearance, and give each row's, or -1."""
     numbers = {"": -1}
     owners = []
@@ -117,7 +117,7 @@ def _owners(parts: Sequence[Part]) -> tuple[list[str], NDArray[np.intp]]:
 
 
 def _times(
-    stack: Stack, owners: NDArray[np.intp], options: LogOptions
+    stack: StackedRows, owners: NDArray[np.intp], options: LogOptions
 ) -> tuple[Seconds, list[str]]:
     warnings: list[str] = []
     if options.time:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError, listed, quoted, suggestion
 from shapgen.logs import limits
-from shapgen.logs.alignment.stack import Stack
+from shapgen.logs.alignment.stack import StackedRows
 from shapgen.logs.table.names import NameIndex
 from shapgen.logs.table.numbers import Numbers
 from shapgen.logs.table.units import base_of
@@ -26,10 +26,10 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class Gathered:
+class SensorSeries:
     """The sensors asked for, and what is known of the files as a whole."""
 
-    stack: Stack
+    stack: StackedRows
     clock: Clock
     series: dict[str, Series]
     duplicates: int
@@ -60,7 +60,9 @@ def choose_sensors(known: NameIndex, asked: Sequence[str] | None) -> dict[str, i
     return {name: sensor for sensor, name in taken.items()}
 
 
-def check_units(stack: Stack, sensor: str, series: Series, columns: Mapping[int, Numbers]) -> None:
+def check_units(
+    stack: StackedRows, sensor: str, series: Series, columns: Mapping[int, Numbers]
+) -> None:
     """Refuse readings in units that no prefix relates. `columns` are the series', by file."""
     first_rows: dict[str, int] = {}
     for file, column in columns.items():

@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 
 from shapgen.errors import InputError
 from shapgen.logs.options import LogOptions
-from shapgen.logs.table.parts import Part
+from shapgen.logs.table.parts import LogPart
 from shapgen.logs.table.table import Origin
 from shapgen.logs.time.review import review_times
 from shapgen.logs.time.times import Times, localised, number_labels, parse_times, stamps_at
 from shapgen.logs.time.zones import Seconds
 
 
-class Stack:
+class StackedRows:
     """Leads from files to the numbers of their rows, and from a number back to its line."""
 
-    def __init__(self, parts: Sequence[Part]) -> None:
+    def __init__(self, parts: Sequence[LogPart]) -> None:
         self.parts = parts
         self.starts = np.cumsum([0, *(len(part.origin.lines) for part in parts)]).tolist()
 

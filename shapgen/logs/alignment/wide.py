@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from shapgen.errors import quoted
 from shapgen.logs.alignment.collisions import position_warnings, restart_warnings
 from shapgen.logs.alignment.series import (
-    Gathered,
+    SensorSeries,
     Series,
     check_sensor_count,
     check_units,
     choose_sensors,
 )
-from shapgen.logs.alignment.stack import Stack
+from shapgen.logs.alignment.stack import StackedRows
 from shapgen.logs.options import LogOptions
 from shapgen.logs.table.names import NameIndex, folded
 from shapgen.logs.table.numbers import Numbers
@@ -28,7 +28,7 @@ from shapgen.logs.time.clock import make_clock
 
 def gather_wide(
     files: Sequence[Path], options: LogOptions, sensors: Sequence[str] | None
-) -> Gathered:
+) -> SensorSeries:
     """Read only the columns asked for, though every file and row sets the clock."""
     known = NameIndex()
     asked = None if sensors is None else set(map(folded, sensors))
@@ -45,7 +45,7 @@ def gather_wide(
         return [table.column(name, "a sensor") for name in wanted]
 
     parts, warnings = read_parts(files, options, choose)
-    stack = Stack(parts)
+    stack = StackedRows(parts)
     times, doubts = stack.times(options) if options.time else (stack.row_numbers(places), [])
     clock = make_clock(times, options.period if options.time else 1)
 
@@ -88,7 +88,7 @@ def gather_wide(
     warnings += [*doubts, *restart_warnings(stack, clock, rows.values())]
     if len(orders) > 1:
         warnings += position_warnings(stack, options)
-    return Gathered(stack, clock, series, duplicates, warnings, left_out)
+    return SensorSeries(stack, clock, series, duplicates, warnings, left_out)
 
 
 def _silence(column: Numbers) -> NDArray[np.bool_]:

@@ -8,7 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from shapgen.logs.cells import is_value
-from shapgen.logs.formats.content import Content, Record, from_records, is_usual, sample_lines
+from shapgen.logs.formats.delimited import (
+    DelimitedText,
+    Record,
+    from_records,
+    is_usual,
+    sample_lines,
+)
 from shapgen.logs.formats.prefix import COLUMN, Prefixes
 from shapgen.logs.formats.text import file_error
 
@@ -20,7 +26,7 @@ _MOST_ITEMS = 16  # of a list inside a record, such as the gateways that heard a
 _decoder = json.JSONDecoder()
 
 
-def read_json(path: Path, data: bytes) -> Content | None:
+def read_json(path: Path, data: bytes) -> DelimitedText | None:
     """A nested field is a column with a dotted name, such as `object.temp`."""
     if b"{" not in data[:100_000] and not data.startswith(b"[["):
         return None
@@ -44,7 +50,7 @@ def _has_one_a_line(data: bytes) -> bool:
     return is_usual(one and not is_value(one[1] or "") for one in found)
 
 
-def _from_lines(path: Path, text: str) -> Content:
+def _from_lines(path: Path, text: str) -> DelimitedText:
     records: list[tuple[int, Record]] = []
     prefixes, unread = Prefixes(), []
     for number, line in enumerate(text.split("\n"), 1):

@@ -4,7 +4,13 @@ import re
 from pathlib import Path
 
 from shapgen.logs.cells import UNIT, is_measure, is_number
-from shapgen.logs.formats.content import Content, Record, from_records, is_usual, sample_lines
+from shapgen.logs.formats.delimited import (
+    DelimitedText,
+    Record,
+    from_records,
+    is_usual,
+    sample_lines,
+)
 from shapgen.logs.formats.prefix import COLUMN, Prefixes
 
 _PAIR = re.compile(
@@ -15,7 +21,7 @@ _PAIR = re.compile(
 _LEAST_COVERED = 0.7  # of a line
 
 
-def read_labelled(path: Path, data: bytes) -> Content | None:
+def read_labelled(path: Path, data: bytes) -> DelimitedText | None:
     """Lines with different labels make one row, until a label comes again."""
     sample = [_pairs(Prefixes().split(line)[1]) for line in sample_lines(data)]
     labels = [label for pairs in sample for label in pairs]

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from shapgen.logs.formats.content import Content, from_records, is_usual, sample_lines
+from shapgen.logs.formats.delimited import DelimitedText, from_records, is_usual, sample_lines
 
 _WORD = r"(?:[^\\ ,=]|\\.)++"
 _PAIR = re.compile(rf'({_WORD})=("(?:[^\\"]|\\.)*+"|{_WORD})')
@@ -15,7 +15,7 @@ _INTEGER = re.compile(r"^(-?\d+)[iu]$")
 _OF_AN_EXPORT = ("#", "CREATE ")
 
 
-def read_line_protocol(path: Path, data: bytes) -> Content | None:
+def read_line_protocol(path: Path, data: bytes) -> DelimitedText | None:
     """Lines of one series and time make one row, as they make one point."""
     if b"=" not in data[:10_000] or not is_usual(map(_LINE.fullmatch, sample_lines(data))):
         return None

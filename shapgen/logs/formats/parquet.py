@@ -5,12 +5,12 @@ from pathlib import Path
 
 from shapgen.errors import error_text
 from shapgen.logs import limits
-from shapgen.logs.formats.content import Content
+from shapgen.logs.formats.delimited import DelimitedText
 from shapgen.logs.formats.text import file_error
 from shapgen.logs.options import FileOptions
 
 
-def read_parquet(path: Path, data: bytes, options: FileOptions) -> Content | None:
+def read_parquet(path: Path, data: bytes, options: FileOptions) -> DelimitedText | None:
     """The fields of a struct become columns. Lists and bytes are left out."""
     if not data.startswith(b"PAR1\x15"):
         return None
@@ -36,4 +36,4 @@ def read_parquet(path: Path, data: bytes, options: FileOptions) -> Content | Non
     except (ArrowException, OSError, UnicodeError) as error:
         message = f"the Parquet file cannot be read: {error_text(error)[:200]}. Copy it again."
         raise file_error(path, message) from None
-    return Content(text.getvalue().replace(b"\0", b""), ",")
+    return DelimitedText(text.getvalue().replace(b"\0", b""), ",")

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from shapgen.logs.formats.content import Content
+from shapgen.logs.formats.delimited import DelimitedText
 from shapgen.logs.formats.json_records import read_json
 from shapgen.logs.formats.labelled import read_labelled
 from shapgen.logs.formats.line_protocol import read_line_protocol
@@ -34,7 +34,7 @@ REFUSED = {
 }
 
 
-def content_of(path: Path, data: bytes, options: FileOptions) -> Content:
+def as_delimited_text(path: Path, data: bytes, options: FileOptions) -> DelimitedText:
     """Text of no other format, or for which `delimiter` is set, is a table as it stands."""
     if path.name.startswith("~$"):
         raise no_rows(path, "this is Excel's lock file. Name the workbook itself.")
@@ -47,6 +47,6 @@ def content_of(path: Path, data: bytes, options: FileOptions) -> Content:
 
     data, assumed = as_utf8(path, data, options.encoding)
     found = (read_text(path, data) for read_text in TEXT_FORMATS if not options.delimiter)
-    content = next(filter(None, found), None) or Content(data, options.delimiter)
+    content = next(filter(None, found), None) or DelimitedText(data, options.delimiter)
     warning = f"not UTF-8, so read as {CODE_PAGE}. If names look wrong, set `encoding`."
     return replace(content, warnings=(*content.warnings, warning)) if assumed else content

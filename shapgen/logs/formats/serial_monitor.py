@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from shapgen.logs.cells import is_measure, is_value
-from shapgen.logs.formats.content import Content, is_usual, sample_lines
+from shapgen.logs.formats.delimited import DelimitedText, is_usual, sample_lines
 from shapgen.logs.formats.prefix import COLUMN, Prefixes, has_arrow
 
 
-def read_serial_monitor(path: Path, data: bytes) -> Content | None:
+def read_serial_monitor(path: Path, data: bytes) -> DelimitedText | None:
     """The stamps become a first column."""
     if b" -> " not in data[:10_000] or not is_usual(map(has_arrow, sample := sample_lines(data))):
         return None
@@ -23,4 +23,4 @@ def read_serial_monitor(path: Path, data: bytes) -> Content | None:
             lines.append(f"{COLUMN}{delimiter}{rest}")
         else:
             lines.append("")  # a message, such as one at start-up
-    return Content("\n".join(lines).encode(), delimiter)
+    return DelimitedText("\n".join(lines).encode(), delimiter)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from shapgen.errors import quoted
 from shapgen.logs import limits
-from shapgen.logs.formats.content import Content, Rows, choose_sheet, from_rows
+from shapgen.logs.formats.delimited import DelimitedText, Grid, choose_sheet, from_rows
 from shapgen.logs.formats.text import file_error
 from shapgen.logs.options import FileOptions
 
@@ -15,7 +15,7 @@ _HEAD_ROWS = 200
 _MOST_STEPS = 2_000_000_000  # A view need never end.
 
 
-def read_sqlite(path: Path, data: bytes, options: FileOptions) -> Content | None:
+def read_sqlite(path: Path, data: bytes, options: FileOptions) -> DelimitedText | None:
     """A view is read only if `sheet` names it."""
     if not data.startswith(b"SQLite format 3\0"):
         return None
@@ -48,7 +48,7 @@ def read_sqlite(path: Path, data: bytes, options: FileOptions) -> Content | None
     return content
 
 
-def _rows(database: sqlite3.Connection, table: str, most: int) -> Rows:
+def _rows(database: sqlite3.Connection, table: str, most: int) -> Grid:
     """Under the columns' names."""
     cursor = database.execute('SELECT * FROM "{}"'.format(table.replace('"', '""')))
     return [[column[0] for column in cursor.description], *cursor.fetchmany(most)]

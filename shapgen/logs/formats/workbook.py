@@ -9,12 +9,12 @@ from pathlib import Path
 from shapgen.errors import InputError
 from shapgen.logs import limits
 from shapgen.logs.formats.archive import ZIP_START, check_unpacked_size
-from shapgen.logs.formats.content import Content, Rows, choose_sheet, from_rows
+from shapgen.logs.formats.delimited import DelimitedText, Grid, choose_sheet, from_rows
 from shapgen.logs.formats.text import file_error
 from shapgen.logs.options import FileOptions
 
 
-def read_workbook(path: Path, data: bytes, options: FileOptions) -> Content | None:
+def read_workbook(path: Path, data: bytes, options: FileOptions) -> DelimitedText | None:
     """A zip file of logs has been taken apart before this."""
     if not data.startswith(ZIP_START):
         return None
@@ -28,7 +28,7 @@ def read_workbook(path: Path, data: bytes, options: FileOptions) -> Content | No
     return from_rows(sheets[choose_sheet(path, "sheet", sheets, options.sheet)], options.decimal)
 
 
-def _load(path: Path, data: bytes, sheet: str | None) -> dict[str, Rows]:
+def _load(path: Path, data: bytes, sheet: str | None) -> dict[str, Grid]:
     import openpyxl  # Slow to import, and most logs are text.
 
     check_unpacked_size(path, data, limits.WORKBOOK_BYTES)
@@ -36,7 +36,7 @@ def _load(path: Path, data: bytes, sheet: str | None) -> dict[str, Rows]:
         warnings.catch_warnings(action="ignore"),  # They are about styles and extensions.
         closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book,
     ):
-        sheets: dict[str, Rows] = {page.title: [] for page in book.worksheets}
+        sheets: dict[str, Grid] = {page.title: [] for page in book.worksheets}
         for page in book.worksheets:
             if page.title == sheet or (sheet is None and page.sheet_state == "visible"):
                 page.reset_dimensions()  # Some writers declare the wrong size.
@@ -44,7 +44,7 @@ def _load(path: Path, data: bytes, sheet: str | None) -> dict[str, Rows]:
         return sheets
 
 
-def _bounded(path: Path, source: Iterable[Sequence[object]]) -> Rows:
+def _bounded(path: Path, source: Iterable[Sequence[object]]) -> Grid:
     rows, width = [], 1
     for row in source:
         rows.append(row)

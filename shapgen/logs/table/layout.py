@@ -27,7 +27,7 @@ COMMENT = re.compile(r"\s*(?:#+|//|%+)(?:\s|$)")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """Where a table's rows start, and how they are written."""
 
     delimiter: str
@@ -53,7 +53,7 @@ class Layout:
         return set(filter(None, map(proven_mark, self.sampled_cells)))
 
 
-def find_layout(lines: Lines, delimiter: str | None, expected: Expected) -> Layout:
+def find_layout(lines: Lines, delimiter: str | None, expected: Expected) -> TextLayout:
     """Take the likeliest delimiter under which the header agrees with the rows."""
     sample = _sample(lines)
     errors: list[InputError] = []
@@ -117,7 +117,7 @@ def _values(cells: Sequence[str]) -> int:
     return sum(is_value(cell) or is_measure(cell) for cell in filled)
 
 
-def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected) -> Layout:
+def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected) -> TextLayout:
     rows = [Row(line, *lines.record(line, delimiter)) for line in sample]
     votes: Counter[int] = Counter()
     for row in reversed(rows):
@@ -142,7 +142,7 @@ def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected)
     header, first_row = find_header(lines.path, _head(lines, delimiter), body, expected)
     names = expected.columns or (trimmed(header.cells) if header else [])
     lacking = [""] * (len(names) - fields)
-    return Layout(
+    return TextLayout(
         delimiter=delimiter,
         fields=fields,
         names=(*names, *[""] * (body.used - len(names))),

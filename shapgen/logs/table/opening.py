@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 from shapgen.errors import InputError, counted, listed, printable, quoted
 from shapgen.logs import limits
 from shapgen.logs.formats.archive import is_archive, members
-from shapgen.logs.formats.content import Content
-from shapgen.logs.formats.registry import content_of
+from shapgen.logs.formats.delimited import DelimitedText
+from shapgen.logs.formats.registry import as_delimited_text
 from shapgen.logs.formats.skipping import NoRowsError, no_rows
 from shapgen.logs.formats.text import file_error, read_bytes, unpacked
 from shapgen.logs.options import FileOptions
-from shapgen.logs.table.doubts import guess_doubts, line_doubts, refuse_split_decimals
 from shapgen.logs.table.header import Expected
 from shapgen.logs.table.layout import find_layout
 from shapgen.logs.table.lines import Lines
 from shapgen.logs.table.names import NameIndex, column_key
 from shapgen.logs.table.rows import NewHeader, find_rows
 from shapgen.logs.table.table import LogTable, Origin
+from shapgen.logs.table.warnings import guess_warnings, line_warnings, refuse_split_decimals
 
 _MOST_HEADERS = 1000
 
@@ -76,7 +76,7 @@ def _is_long(table: LogTable) -> bool:
 
 
 def _of_file(path: Path, data: bytes, options: FileOptions, expected: Expected) -> LogTable:
-    content = content_of(path, data, options)
+    content = as_delimited_text(path, data, options)
     if not content.data or content.data.isspace():
         raise no_rows(path, "the file is empty.")
     tables = list(_sections(path, content, options, expected))
@@ -88,7 +88,7 @@ def _of_file(path: Path, data: bytes, options: FileOptions, expected: Expected) 
 
 
 def _sections(
-    path: Path, content: Content, options: FileOptions, expected: Expected
+    path: Path, content: DelimitedText, options: FileOptions, expected: Expected
 ) -> Iterator[LogTable]:
     """A header that changes the columns starts another table."""
     waiting, splits = [Lines(path, content.data, content.lines)], 0
@@ -114,7 +114,7 @@ def _table(
     rows = find_rows(lines, layout, whole=expected.matrix)
     if not expected.matrix and options.decimal != ".":
         refuse_split_decimals(lines, layout)
-    doubts = [*line_doubts(lines, rows), *guess_doubts(lines, layout, options, expected)]
+    doubts = [*line_warnings(lines, rows), *guess_warnings(lines, layout, options, expected)]
     origin = Origin(lines.path, lines.numbers(rows.starts))
     dropped = {lines.number(line): drop for line, drop in rows.dropped.items()}
     if rows.lacking.any():  # pandas refuses a stretch of rows that are all short.

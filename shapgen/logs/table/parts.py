@@ -22,7 +22,7 @@ from shapgen.logs.table.units import base_of, factors, units_in
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class LogPart:
     """Columns of one file, each with an entry for every row."""
 
     origin: Origin
@@ -45,12 +45,12 @@ class Part:
 
 def read_parts(
     files: Sequence[Path], options: LogOptions, choose: Callable[[LogTable], Sequence[int]]
-) -> tuple[list[Part], list[str]]:
+) -> tuple[list[LogPart], list[str]]:
     """With their warnings. `choose` gives a table's columns of readings."""
     expected = Expected(options.named_columns, options.columns, tuple(options.where.items()))
     units: set[str] = set()
 
-    def read(path: Path) -> list[Part]:
+    def read(path: Path) -> list[LogPart]:
         tables = open_tables(path, options, expected)
         parts = [_read(table, options, choose(table)) for table in tables]
         # All of a table is searched, so that the scale does not depend on the sensors asked for.
@@ -72,7 +72,7 @@ def read_parts(
     return parts, warnings
 
 
-def _read(table: LogTable, options: LogOptions, columns: Sequence[int]) -> Part:
+def _read(table: LogTable, options: LogOptions, columns: Sequence[int]) -> LogPart:
     times = [table.column(name, "`time`") for name in options.time]
     label = [] if options.sensor is None else [table.column(options.sensor, "`sensor`")]
     dated = [column for column in times if not _is_numeric(table, column)]
@@ -87,7 +87,7 @@ def _read(table: LogTable, options: LogOptions, columns: Sequence[int]) -> Part:
     readings = {column: parse_numbers(table, cells[column], words) for column in columns}
     if is_quiet:
         readings = {n: replace(one, is_silent=cells[n] == "") for n, one in readings.items()}
-    return Part(
+    return LogPart(
         origin=table.origin,
         times=[cells[column] for column in times],
         time_title=" ".join(map(table.title, times)),

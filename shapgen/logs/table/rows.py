@@ -12,7 +12,7 @@ from shapgen.logs.cells import is_gap, is_value, is_word
 from shapgen.logs.formats.skipping import no_rows
 from shapgen.logs.formats.text import file_error
 from shapgen.logs.table.header import Row, is_units, trimmed
-from shapgen.logs.table.layout import COMMENT, Layout
+from shapgen.logs.table.layout import COMMENT, TextLayout
 from shapgen.logs.table.lines import Lines
 from shapgen.logs.table.names import folded
 
@@ -45,7 +45,7 @@ class Drop(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RowLines:
     """A verdict on every line, with lines counted from 0."""
 
     kept: NDArray[np.bool_]
@@ -56,7 +56,7 @@ class Rows:
     """By line, how many cells are absent from the end of a row that ends there."""
 
 
-def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
+def find_rows(lines: Lines, layout: TextLayout, whole: bool) -> RowLines:
     """Accept most lines by their count of cells, and look closely at the rest.
 
     With `whole`, a line that has the shape of a row is never taken for a footer, and a
@@ -96,10 +96,10 @@ def find_rows(lines: Lines, layout: Layout, whole: bool) -> Rows:
     if not kept.any():
         raise no_rows(lines.path, "the table has no rows.")
     lacking = np.maximum(len(layout.names) - counts, 0) * (kept & (lines.lengths > 0))
-    return Rows(kept, np.flatnonzero(starts & kept), dict(sorted(dropped.items())), lacking)
+    return RowLines(kept, np.flatnonzero(starts & kept), dict(sorted(dropped.items())), lacking)
 
 
-def _is_short(lines: Lines, layout: Layout, row: Row, counts: NDArray[np.int32]) -> bool:
+def _is_short(lines: Lines, layout: TextLayout, row: Row, counts: NDArray[np.int32]) -> bool:
     """Whether a line is a row that only lacks its last cells, and was not cut off."""
     is_last = row.line == len(lines) - 1
     if is_last and not (lines.ends_with_line_feed and counts[row.line - 1] == len(row.cells)):
@@ -111,7 +111,7 @@ def _is_short(lines: Lines, layout: Layout, row: Row, counts: NDArray[np.int32])
     )
 
 
-def _preamble(lines: Lines, layout: Layout) -> dict[int, Drop]:
+def _preamble(lines: Lines, layout: TextLayout) -> dict[int, Drop]:
     """Above the header anything is a note. Below it, a line may be a damaged first row."""
     header = layout.header
     dropped = {}
@@ -129,11 +129,11 @@ def _preamble(lines: Lines, layout: Layout) -> dict[int, Drop]:
     return dropped
 
 
-def _has_row_below(lines: Lines, line: int, layout: Layout) -> bool:
+def _has_row_below(lines: Lines, line: int, layout: TextLayout) -> bool:
     return any(map(is_value, lines.record(line + 1, layout.delimiter)[0]))
 
 
-def _headings(lines: Lines, layout: Layout) -> set[str]:
+def _headings(lines: Lines, layout: TextLayout) -> set[str]:
     """The header and the lines under it, which a logger may write again when it restarts."""
     if layout.header is None:
         return set()
@@ -142,7 +142,7 @@ def _headings(lines: Lines, layout: Layout) -> set[str]:
     return {text for text in texts if text and (layout.marks or re.search(r"[^\W\d]", text))}
 
 
-def _is_header_again(line: int, cells: list[str], layout: Layout) -> bool:
+def _is_header_again(line: int, cells: list[str], layout: TextLayout) -> bool:
     """Whether it is only respelt. Raises `NewHeader` for the later of two that differ."""
     if layout.header is None or len(cells) < 2 or not is_word(cells[0] or cells[1]):
         return False
@@ -155,7 +155,7 @@ def _is_header_again(line: int, cells: list[str], layout: Layout) -> bool:
 
 
 def _suspects(
-    lines: Lines, layout: Layout, counts: NDArray[np.int32], repeats: set[str]
+    lines: Lines, layout: TextLayout, counts: NDArray[np.int32], repeats: set[str]
 ) -> NDArray[np.bool_]:
     suspect: NDArray[np.bool_] = counts != layout.fields
     first, last = lines.edges()
@@ -172,7 +172,7 @@ def _suspects(
     return suspect
 
 
-def _verdict(text: str, cells: list[str], layout: Layout) -> Drop | None:
+def _verdict(text: str, cells: list[str], layout: TextLayout) -> Drop | None:
     width = len(layout.names)
     fits = len(cells) == layout.fields or len(trimmed(cells)) <= width <= len(cells)
     if cells and not any(cells):
@@ -189,7 +189,7 @@ def _verdict(text: str, cells: list[str], layout: Layout) -> Drop | None:
     return Drop.MISFIT if any(map(str.isdigit, text)) or len(cells) != 1 else Drop.NOTE
 
 
-def _footer(lines: Lines, layout: Layout, starts: NDArray[np.intp]) -> dict[int, Drop]:
+def _footer(lines: Lines, layout: TextLayout, starts: NDArray[np.intp]) -> dict[int, Drop]:
     """Find last lines that have the shape of a row and are not one."""
     dropped = {}
     tail = {line: lines.record(line, layout.delimiter) for line in starts[-FOOTER_LINES:].tolist()}
@@ -212,7 +212,7 @@ def _footer(lines: Lines, layout: Layout, starts: NDArray[np.intp]) -> dict[int,
     return dropped
 
 
-def _is_cut(lines: Lines, layout: Layout, starts: NDArray[np.intp]) -> bool:
+def _is_cut(lines: Lines, layout: TextLayout, starts: NDArray[np.intp]) -> bool:
     """A last line with no line end is cut if its last number is shorter than all before it."""
     if lines.ends_with_line_feed or not len(starts) or starts[-1] != len(lines) - 1:
         return False

@@ -16,7 +16,7 @@ from shapgen.errors import InputError, listed, printable, quoted, suggestion
 from shapgen.logs import limits
 from shapgen.logs.cells import is_gap
 from shapgen.logs.formats.text import file_error
-from shapgen.logs.table.layout import SAMPLE_COLUMNS, Layout
+from shapgen.logs.table.layout import SAMPLE_COLUMNS, TextLayout
 from shapgen.logs.table.lines import cut_columns
 from shapgen.logs.table.names import NameIndex
 from shapgen.logs.table.rows import Drop
@@ -47,7 +47,7 @@ class LogTable:
     """The rows of a file, with all else taken out."""
 
     origin: Origin
-    layout: Layout
+    layout: TextLayout
     data: bytes
     start: int
     """Where in `data` the rows start."""

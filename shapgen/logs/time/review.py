@@ -7,14 +7,16 @@ import numpy as np
 
 from shapgen.errors import counted, quoted
 from shapgen.logs.options import LogOptions
-from shapgen.logs.table.parts import Part
+from shapgen.logs.table.parts import LogPart
 from shapgen.logs.time.times import stamps_at
 from shapgen.logs.time.zones import DAY, Seconds, clock_change, has_zone, zone_of
 
 TIME_OF_DAY = re.compile(r"\s*\d\d?:[\d:.,]+ ?(?:[AP]M)?\s*", re.IGNORECASE)
 
 
-def review_times(parts: Sequence[Part], times: Sequence[Seconds], options: LogOptions) -> list[str]:
+def review_times(
+    parts: Sequence[LogPart], times: Sequence[Seconds], options: LogOptions
+) -> list[str]:
     """Refuse times that cannot be used, and warn of doubtful ones. `times` is by file."""
     warnings = []
     changes: list[str] = []
@@ -43,7 +45,7 @@ def review_times(parts: Sequence[Part], times: Sequence[Seconds], options: LogOp
     return warnings + changes
 
 
-def _clock_changes(part: Part, times: Seconds) -> Iterator[str]:
+def _clock_changes(part: LogPart, times: Seconds) -> Iterator[str]:
     if change := clock_change(times):
         row, is_twice = change
         effect = "comes twice, and one replaces the other" if is_twice else "is missing"
@@ -53,11 +55,11 @@ def _clock_changes(part: Part, times: Seconds) -> Iterator[str]:
         )
 
 
-def _stamp(part: Part, row: int) -> str:
+def _stamp(part: LogPart, row: int) -> str:
     return str(stamps_at(part.times, slice(row, row + 1))[0])
 
 
-def _untimed(part: Part, rows: list[int]) -> str:
+def _untimed(part: LogPart, rows: list[int]) -> str:
     """Word the warning for a file's rows with no time, or refuse the file if they are most."""
     stamp = _stamp(part, rows[0]).strip()[:60]
     if 2 * len(rows) > len(part.origin.lines):

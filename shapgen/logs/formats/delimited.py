@@ -16,14 +16,14 @@ from shapgen.logs.formats.text import file_error
 Record = Mapping[str, object]
 """A row's cells, by the names of their columns."""
 
-Rows = Sequence[Sequence[object]]
+Grid = Sequence[Sequence[object]]
 
 _SAMPLE_LINES, _SAMPLE_BYTES, _SAMPLE_WIDTH = 12, 2**15, 2000
 _FEWEST_ROWS = 10
 
 
 @dataclass(frozen=True)
-class Content:
+class DelimitedText:
     """UTF-8 text with line feeds."""
 
     data: bytes
@@ -49,19 +49,19 @@ def is_usual(verdicts: Iterable[object]) -> bool:
     return 2 * sum(truths) > len(truths)
 
 
-def from_rows(rows: Rows, decimal: str | None = None) -> Content:
+def from_rows(rows: Grid, decimal: str | None = None) -> DelimitedText:
     """Short rows are filled up."""
     width, text = max(map(len, rows), default=0), io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         [*(_as_text(cell, decimal or ".") for cell in row), *[""] * (width - len(row))]
         for row in rows
     )
-    return Content(text.getvalue().replace("\0", "").encode(errors="replace"), ",")
+    return DelimitedText(text.getvalue().replace("\0", "").encode(errors="replace"), ",")
 
 
 def from_records(
     path: Path, records: Sequence[tuple[int, Record]], unread: Sequence[tuple[int, str]] = ()
-) -> Content:
+) -> DelimitedText:
     """Each record comes with its line, and so does the text of each line that held none."""
     names = list(dict.fromkeys(name for _, record in records for name in record))
     if not names:
@@ -69,17 +69,17 @@ def from_records(
     if len(names) > limits.COLUMNS or len(names) * len(records) > limits.CELLS:
         size = f"{counted(len(records), 'record')} with {counted(len(names), 'field')}"
         raise file_error(path, f"it has {size}, which is over the limit. Export fewer.")
-    rows: Rows = [names, *([record.get(name) for name in names] for _, record in records)]
+    rows: Grid = [names, *([record.get(name) for name in names] for _, record in records)]
     warnings = [
         f"dropped {counted(len(unread), 'line')} with no record, from line {line}: "
         f"{quoted(text[:60])}."
         for line, text in unread[:1]
     ]
     lines = [records[0][0], *(line for line, _ in records)]
-    return Content(from_rows(rows).data, ",", lines, tuple(warnings))
+    return DelimitedText(from_rows(rows).data, ",", lines, tuple(warnings))
 
 
-def choose_sheet(path: Path, kind: str, heads: Mapping[str, Rows], wanted: str | None) -> str:
+def choose_sheet(path: Path, kind: str, heads: Mapping[str, Grid], wanted: str | None) -> str:
     """The sheet or table that is named, or else the only one whose first rows are a log's."""
     if wanted is not None:
         if wanted not in heads:
@@ -96,7 +96,7 @@ def choose_sheet(path: Path, kind: str, heads: Mapping[str, Rows], wanted: str |
     return found[0] if found else max(heads, key=lambda name: len(heads[name]))
 
 
-def _filled_rows(rows: Rows) -> int:
+def _filled_rows(rows: Grid) -> int:
     """Notes have a date or a number here and there, and a log has rows with several."""
     counts = (sum(is_value(_as_text(cell, ".")) for cell in row[:100]) for row in rows[:200])
     return sum(count > 1 for count in counts)

@@ -86,7 +86,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class LogSample:
     """The files that have the commonest header, or one that is nearly the same."""
 
     columns: list[Column]
@@ -113,7 +113,7 @@ class Survey:
         raise InputError(f"there is no column {quoted(name)}. {suggestion(name, self.names)}")
 
 
-def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected) -> Survey:
+def sample_logs(files: Sequence[Path], options: FileOptions, expected: Expected) -> LogSample:
     """Sample the files. The columns that are expected are taken wherever they stand."""
     sources: dict[LogTable, Path] = {}
 
@@ -158,7 +158,9 @@ def survey_logs(files: Sequence[Path], options: FileOptions, expected: Expected)
             Column(position, names[position], np.concatenate(texts), np.concatenate(numbers))
         )
     file_of_row = np.repeat(range(len(tables)), [len(sample[0]) for sample in samples])
-    return Survey(columns, file_of_row, names, any(commonest), others, respellings, paths, warnings)
+    return LogSample(
+        columns, file_of_row, names, any(commonest), others, respellings, paths, warnings
+    )
 
 
 def _open(path: Path, options: FileOptions, expected: Expected) -> list[LogTable]:

@@ -11,11 +11,11 @@ from shapgen.logs.time.clock import usual_spacing
 from shapgen.logs.time.zones import Seconds
 from shapgen.starter.clocks import counts_time
 from shapgen.starter.labels import SENSOR_NAME
-from shapgen.starter.survey import Column, Survey, without_serials
+from shapgen.starter.sample import Column, LogSample, without_serials
 from shapgen.starter.timing import read_times, regularity
 
 
-def renamed_columns(survey: Survey, used: Sequence[Column]) -> Iterator[str]:
+def renamed_columns(survey: LogSample, used: Sequence[Column]) -> Iterator[str]:
     """Columns in use that some files name otherwise, and that may then hold something else."""
     for column in used:
         names = dict.fromkeys(header[column.position] for header in survey.respellings)
@@ -29,7 +29,7 @@ def renamed_columns(survey: Survey, used: Sequence[Column]) -> Iterator[str]:
             )
 
 
-def rival_times(survey: Survey, time: Sequence[Column], known: LogOptions) -> Iterator[str]:
+def rival_times(survey: LogSample, time: Sequence[Column], known: LogOptions) -> Iterator[str]:
     """Stamps that are written like the chosen ones and disagree, as each sensor's own may."""
     for chosen in (column for column in time if column.is_stamp):
         alike = [c for c in survey.columns if c.is_stamp and _shape(c) == _shape(chosen)]
@@ -51,7 +51,7 @@ def _shape(column: Column) -> str:
     return re.sub(r"\w+", "0", column.examples[0])
 
 
-def unread_columns(survey: Survey, left_out: Mapping[str, str]) -> Iterator[str]:
+def unread_columns(survey: LogSample, left_out: Mapping[str, str]) -> Iterator[str]:
     """Columns of a wide log that hold numbers, but are not read as sensors."""
     stamps = {column.name for column in survey.columns if column.is_stamp}
     mixed = {name: cell for name, cell in left_out.items() if cell and name not in stamps}
@@ -66,7 +66,7 @@ def unread_columns(survey: Survey, left_out: Mapping[str, str]) -> Iterator[str]
             yield f"left out column {column.position + 1}, which has no name. Give it one."
 
 
-def pooled_sensors(survey: Survey, columns: Sequence[Column], times: Seconds) -> Iterator[str]:
+def pooled_sensors(survey: LogSample, columns: Sequence[Column], times: Seconds) -> Iterator[str]:
     """In a log that is read as wide, a column whose values come and go as names of sensors do."""
     if regularity(times, survey.files) > 0.8:
         return

@@ -5,7 +5,7 @@ from shapgen.planning.document import Entry
 from shapgen.planning.saving import Saving
 
 
-def figures(entry: Entry) -> str:
+def codec_totals(entry: Entry) -> str:
     """The three figures of a cluster that has a codec."""
     codec = entry["codec"]
     return (
@@ -15,7 +15,7 @@ def figures(entry: Entry) -> str:
     )
 
 
-def verdict(entry: Entry) -> str:
+def joint_saving(entry: Entry) -> str:
     """Whether its sensors gain from being decoded together."""
     codec, possible = entry["codec"], Saving.of([entry]).share
     withholds = codec["withholds"]
@@ -37,7 +37,7 @@ def why_not_joint(codec: Entry) -> str:
     return "joint coding does not pay here"
 
 
-def forwarding(entry: Entry) -> str:
+def sink_saving(entry: Entry) -> str:
     """What its header sends on."""
     to_sink = Saving(entry["codec"]["to_sink"], entry["codec"]["alone"])
     return (
@@ -46,7 +46,7 @@ def forwarding(entry: Entry) -> str:
     )
 
 
-def back_test(entry: Entry) -> str:
+def back_test_result(entry: Entry) -> str:
     """How rates from the earlier half of its log fare on the later half."""
     test = entry["back_test"]
     text = (

@@ -26,7 +26,7 @@ _LOWEST, _HIGHEST = -SYMBOL_LIMIT, SYMBOL_LIMIT - 1
 
 
 @dataclass(frozen=True)
-class Trial:
+class EncoderInput:
     """Symbols from the start of a block. `END` is a flush, and one follows the last."""
 
     description: str
@@ -63,7 +63,7 @@ class Trial:
         return struct.pack(f"<H{len(model)}sBI", self.sensor, model, self.is_typical, self.block)
 
 
-def choose_trials(codec: Codec, seed: int, is_thorough: bool) -> list[Trial]:
+def choose_inputs(codec: Codec, seed: int, is_thorough: bool) -> list[EncoderInput]:
     """Typical readings of every sensor, and if it is thorough, symbols that take every path."""
     dice = np.random.default_rng(seed)
     capacity = min(MOST_BUFFER, codec.framing.message_size)
@@ -76,21 +76,27 @@ def choose_trials(codec: Codec, seed: int, is_thorough: bool) -> list[Trial]:
         )
         description = f"typical readings of {quoted(sensor.name)}"
         trials.append(
-            Trial(description, index, sensor.model, 61 * index, capacity, tuple(symbols), is_long)
+            EncoderInput(
+                description, index, sensor.model, 61 * index, capacity, tuple(symbols), is_long
+            )
         )
     if is_thorough:
-        trials += _odd_trials(codec, capacity, dice)
+        trials += _unusual_inputs(codec, capacity, dice)
     return trials
 
 
-def _odd_trials(codec: Codec, capacity: int, dice: np.random.Generator) -> Iterator[Trial]:
+def _unusual_inputs(
+    codec: Codec, capacity: int, dice: np.random.Generator
+) -> Iterator[EncoderInput]:
     turns = itertools.cycle(reversed(range(len(codec.sensors))))
 
-    def trial(kind: str, symbols: list[int], block: int = 0, room: int = capacity) -> Trial:
+    def trial(kind: str, symbols: list[int], block: int = 0, room: int = capacity) -> EncoderInput:
         sensor = codec.sensors[index := next(turns)]
         near = [one if abs(one) >= _HIGHEST else one + sensor.model.centre for one in symbols]
         description = f"{kind} of {quoted(sensor.name)}"
-        return Trial(description, index, sensor.model, block, min(room, capacity), tuple(near))
+        return EncoderInput(
+            description, index, sensor.model, block, min(room, capacity), tuple(near)
+        )
 
     def noise(spread: float, count: int) -> list[int]:
         return [round(one) for one in dice.normal(0, spread, count).clip(-8e6, 8e6)]
@@ -109,9 +115,9 @@ def _odd_trials(codec: Codec, capacity: int, dice: np.random.Generator) -> Itera
     framing = Framing(40, 11, codec.framing.message_size)
     symbols = (*growing, *growing[::-1])
     short = replace(fitted, framing=framing, coarseness=0)
-    yield Trial("fragments of loud noise", GIVEN, short, wire.BLOCK_MASK, capacity, symbols)
+    yield EncoderInput("fragments of loud noise", GIVEN, short, wire.BLOCK_MASK, capacity, symbols)
     weights = (MOST_WEIGHT, -MOST_WEIGHT - 1) * (len(fitted.weights) // 2)
     chances = (255, 0, 128, 255), (255, 0)
     wild = Model(1, *chances, 31, MOST_COARSENESS, framing, 255, 0xFFFF, 0xFFFF, _LOWEST, weights)
     symbols = (*noise(3e6, 20), 5, 5, 5, 5, GAP, GAP, *extremes)
-    yield Trial("a model at its limits", GIVEN, wild, 0, capacity, symbols)
+    yield EncoderInput("a model at its limits", GIVEN, wild, 0, capacity, symbols)

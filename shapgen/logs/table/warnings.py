@@ -10,9 +10,9 @@ from shapgen.logs.cells import is_number
 from shapgen.logs.formats.text import file_error
 from shapgen.logs.options import FileOptions
 from shapgen.logs.table.header import Expected, trimmed
-from shapgen.logs.table.layout import Layout
+from shapgen.logs.table.layout import TextLayout
 from shapgen.logs.table.lines import Lines
-from shapgen.logs.table.rows import Drop, Rows
+from shapgen.logs.table.rows import Drop, RowLines
 
 COMPLAINTS = {
     Drop.MISFIT: "that did not fit the columns",
@@ -24,7 +24,7 @@ _TWO_NUMBERS = re.compile(r"\d[,;|\s]+[-\d]")
 _MOST_NOTES = 30  # lines with numbers, as a logger's preamble has
 
 
-def line_doubts(lines: Lines, rows: Rows) -> Iterator[str]:
+def line_warnings(lines: Lines, rows: RowLines) -> Iterator[str]:
     """Lines that were dropped or filled up."""
 
     def first_of(found: Sequence[int]) -> str:
@@ -49,8 +49,8 @@ def line_doubts(lines: Lines, rows: Rows) -> Iterator[str]:
         yield f"took the cells missing from the end of {count} for gaps, {first_of(short)}"
 
 
-def guess_doubts(
-    lines: Lines, layout: Layout, options: FileOptions, expected: Expected
+def guess_warnings(
+    lines: Lines, layout: TextLayout, options: FileOptions, expected: Expected
 ) -> Iterator[str]:
     """Choices of a header or a decimal mark that the file does not prove."""
     if (header := layout.header) and not expected.matrix:
@@ -72,7 +72,7 @@ def guess_doubts(
             yield f"took the point in {quoted(min(dotted))} for decimal. If not, set `decimal`."
 
 
-def refuse_split_decimals(lines: Lines, layout: Layout) -> None:
+def refuse_split_decimals(lines: Lines, layout: TextLayout) -> None:
     """Spare columns at the end of a header can hide that rows have a cell too many."""
     header, rows = layout.header, layout.sample
     if layout.delimiter != "," or not header or layout.fields <= len(header.cells) or layout.marks:

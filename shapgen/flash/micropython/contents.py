@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from shapgen.codec.image import MAGIC as CODEC_MAGIC
-from shapgen.flash.board import Held, Ids
+from shapgen.flash.board import Ids, InstalledTable
 from shapgen.flash.micropython.remote import RaisedError, Remote, printing
 from shapgen.images import stated_id
 from shapgen.tables.image import MAGIC, stated_cluster
@@ -53,15 +53,15 @@ class Folder:
 
 
 @dataclass(frozen=True)
-class Survey:
+class BoardContents:
     """The import path, in order, and the table that the application would load."""
 
     folders: Sequence[Folder]
     home: Folder
     """Where a table's files belong."""
-    held: Held | None
+    held: InstalledTable | None
     is_frozen: bool
-    others: Sequence[Held]
+    others: Sequence[InstalledTable]
     """The tables of other prefixes."""
 
     def hiding(self, files: Mapping[str, bytes]) -> Iterator[str]:
@@ -74,7 +74,7 @@ class Survey:
                     yield folder.join(other)
 
 
-def take_survey(remote: Remote, prefix: str) -> Survey:
+def read_contents(remote: Remote, prefix: str) -> BoardContents:
     """The board must be freshly reset."""
     folders: list[Folder] = []
     for reply in remote.call("survey", "survey", f"{prefix}_"):
@@ -98,7 +98,7 @@ def take_survey(remote: Remote, prefix: str) -> Survey:
         if (match := re.fullmatch(r"(\w+)_image\.m?py", name)) and match[1] != prefix
         if (other := _in(remote, folder, match[1])) and other.cluster is not None
     ]
-    return Survey(folders or writable, home, held, bool(held) and folder is not home, others)
+    return BoardContents(folders or writable, home, held, bool(held) and folder is not home, others)
 
 
 def look_into(remote: Remote, folder: Folder, name: str, prefix: str) -> Folder:
@@ -107,7 +107,7 @@ def look_into(remote: Remote, folder: Folder, name: str, prefix: str) -> Folder:
     return Folder(path, dict(remote.call("survey", "describe", path, f"{prefix}_")))
 
 
-def _in(remote: Remote, folder: Folder, prefix: str) -> Held | None:
+def _in(remote: Remote, folder: Folder, prefix: str) -> InstalledTable | None:
     places = [folder]
     if folder.has_folder(f"{prefix}_rates"):
         places.insert(0, look_into(remote, folder, f"{prefix}_rates", prefix))
@@ -129,18 +129,18 @@ def _in(remote: Remote, folder: Folder, prefix: str) -> Held | None:
     with contextlib.suppress(ValueError, SyntaxError):
         if found := _CONSTANTS.match(excerpt("rates", ".py", b"\nCLUSTER = ")):
             ids = Ids(int(found[2], 0), int(found[3], 0) if found[3] else None)
-            return Held(ast.literal_eval(found[1].decode()), ids)
+            return InstalledTable(ast.literal_eval(found[1].decode()), ids)
     # Bytecode holds the images' own bytes.
     image = excerpt("image", ".mpy", MAGIC)
     if (cluster := stated_cluster(image)) is None:
-        return Held(None, None)
+        return InstalledTable(None, None)
     codec = excerpt("cluster", ".mpy", CODEC_MAGIC)
-    return Held(
+    return InstalledTable(
         cluster, Ids(stated_id(image), stated_id(codec) if codec.startswith(CODEC_MAGIC) else None)
     )
 
 
-def _frozen(remote: Remote, prefix: str) -> Held | None:
+def _frozen(remote: Remote, prefix: str) -> InstalledTable | None:
     """That one can only be imported, but its image then takes no heap."""
     ids = "(m.CLUSTER,m.TABLE_ID,getattr(m,'CODEC_ID',None))"
     try:
@@ -149,10 +149,10 @@ def _frozen(remote: Remote, prefix: str) -> Held | None:
         ((cluster, table, codec),) = remote.run(f"import {prefix}_rates as m\n{printing(ids)}")
     except RaisedError as error:
         is_absent = f"named '{prefix}_rates'" in str(error) or "not found" in str(error)
-        return None if is_absent else Held(None, None)
+        return None if is_absent else InstalledTable(None, None)
     finally:
         remote.run("sys.path[:]=_p")
-    return Held(cluster, Ids(table, codec))
+    return InstalledTable(cluster, Ids(table, codec))
 
 
 def _hash(data: bytes) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from shapgen.images import DamagedImageError
 
 
 @dataclass(frozen=True)
-class Subject:
+class CodecUnderTest:
     """The code to verify, and the models that it must have."""
 
     folder: Path
@@ -26,7 +26,9 @@ class WrongImageError(Exception):
     """`codec.bin` is not one for the topology."""
 
 
-def read_subject(folder: Path, prefix: str, design: Design, patience: float) -> Subject:
+def read_codec_under_test(
+    folder: Path, prefix: str, design: Design, patience: float
+) -> CodecUnderTest:
     """Raises `WrongImageError`.
 
     The models need not be those of the plan, as a fit's floats differ between machines.
@@ -54,4 +56,4 @@ def read_subject(folder: Path, prefix: str, design: Design, patience: float) -> 
     for key, value, planned_value in values:
         if value != planned_value:
             raise WrongImageError(f"its {key} is {value:g}, and the topology's {planned_value:g}")
-    return Subject(folder, prefix, image, codec, patience)
+    return CodecUnderTest(folder, prefix, image, codec, patience)
