@@ -8,21 +8,23 @@ from shapgen.errors import counted, quoted
 from shapgen.game.types import Floats
 
 FEWEST_REPEATS = 3
-_FEWEST_LEVELS = 8  # With fewer, a signal may just have states that lie far apart.
+_FEWEST_LEVELS = 8  # Fewer may just be states, and so a stray must lie much further off.
+_MOST_TOGETHER = 3  # More levels than these in one place are another kind of weather.
 
 
 def stray_values(column: Floats, fewest: int = FEWEST_REPEATS) -> list[float]:
     """Distinct levels count once each, so that a sensor which is mostly at fault is seen too."""
     levels, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-    if len(levels) < _FEWEST_LEVELS:
+    if len(levels) < 3:
         return []
-    outer = max(2, len(levels) // 10)
+    is_coarse, rises = len(levels) < _FEWEST_LEVELS, np.diff(levels)
+    outer = 1 if is_coarse else max(2, len(levels) // 10)
     low, high = levels[outer], levels[-1 - outer]
-    rises = np.diff(levels, prepend=-np.inf, append=np.inf)
-    nearest, width = np.minimum(rises[:-1], rises[1:]), high - low
-    is_far = (np.maximum(low - levels, levels - high) > 1.2 * width) & (nearest > width / 2)
+    width = max(high - low, rises.min()) * (10 if is_coarse else 1)
+    near = np.searchsorted(levels, levels + width / 2) - np.searchsorted(levels, levels - width / 2)
+    is_far = (np.maximum(low - levels, levels - high) > 1.2 * width) & (near <= _MOST_TOGETHER)
     # A lone negative among readings that never are need not lie so far.
-    is_far[0] |= levels[0] < 0 <= levels[1] and nearest[0] > max(width / 20, 30 * np.median(rises))
+    is_far[0] |= levels[0] < 0 <= levels[1] and rises[0] > max(width / 20, 30 * np.median(rises))
     return list(levels[is_far & (counts >= fewest)].tolist())
 
 

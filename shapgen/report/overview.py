@@ -43,7 +43,7 @@ def overview_of(document: Document) -> Overview:
     own_past = own_past_total(clusters)
     rates = [rate for entry in clusters for rate in entry["rates"].values()]
     width = RAW_BITS * (1 + any(rate["alone"] > RAW_BITS for rate in rates))
-    raw, alone = width * len(rates), expected.alone
+    raw, alone = float(width * len(rates)), expected.alone
 
     how = "from its own past" if has_codec else "with the best code"
     bars = [("raw", "Raw", f"{width} bits a reading", raw)] * is_measured

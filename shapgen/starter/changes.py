@@ -10,14 +10,17 @@ _PERIODS = (0.001, 0.01, 0.1, 1, 2, 5, 10, *ROUND_PERIODS)
 
 
 def holds_only_changes(values: Seconds, times: Seconds, sensors: Groups, title: str) -> bool:
-    """Samples that mostly move by the least step would often not move at all, and keep a beat."""
+    """Samples that often move by the least step, up or down, would often not move at all."""
     order = np.argsort(times, kind="stable")
     order = order[~np.isnan(values[order])]
-    changes = np.abs(steps_within(values[order], sensors[order]))
-    if len(changes) < _FEWEST_CHANGES or np.mean(changes == 0) > 0.02:
+    changes = steps_within(values[order], sensors[order])
+    if len(changes) < _FEWEST_CHANGES or not changes.any() or regularity(times, sensors) > 0.97:
         return False
-    is_fine = np.mean(changes < 1.5 * np.quantile(changes[changes > 0], 0.05)) > 0.3
-    return "changed" in title.lower() or bool(is_fine and regularity(times, sensors) < 0.75)
+    if "changed" in title.lower():
+        return bool(np.mean(changes == 0) < 0.2)
+    least = changes[np.abs(changes) < 1.01 * np.abs(changes[changes != 0]).min()]
+    ups, repeats, downs = (np.count_nonzero(np.sign(least) == sign) for sign in (1, 0, -1))
+    return bool(min(ups, downs) >= 10 + 8 * repeats)
 
 
 def polling_period(times: Seconds, sensors: Groups) -> float:

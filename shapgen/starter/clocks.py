@@ -1,6 +1,7 @@
 """Guessing which columns tell the time. A name alone is seldom enough."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,6 +16,7 @@ DATE_PARTS = (
     "min(ute)?|mn|mm",
     "sec(ond)?|ss",
 )
+DATE_BOUNDS = (((1, 12), (1, 31), (0, 24), (0, 59), (0, 59)), ((1, 366), (0, 2400)))
 TIME_NAME = re.compile(r"(date|time|epoch|unix)(time|stamp)?(?![a-z])", re.IGNORECASE)
 COUNT_NAME = re.compile(
     r"(t|ts|ms|millis|sec(ond)?s?|elapsed|uptime|seq(uence)?|sample|index|tick|row|n)(?![a-z\d])",
@@ -43,7 +45,7 @@ def time_candidates(survey: LogSample) -> list[list[Column]]:
         is_repeated = dates[0].codes.max() + 1 < len(dates[0].codes)
         if of_day := clocks or (hours if is_repeated else []):
             found.insert(0, [dates[0], of_day[0]])
-    if parts := _date_parts(numeric, hours):
+    if parts := _date_parts(numeric, hours) if survey.has_header else _unnamed_date(survey):
         found.append(parts)
     named = [column for column in numeric if _is_named_time(column, survey.files)]
     if named and named[0].name.lower() == "date" and hours:
@@ -96,6 +98,25 @@ def _date_parts(columns: list[Column], hours: list[Column]) -> list[Column]:
     if len(parts) in (2, 3) and hours and not find(DATE_PARTS[2]):
         parts.append(hours[0])
     return parts if len(parts) >= 3 else []
+
+
+def _unnamed_date(survey: LogSample) -> list[Column]:
+    """A year, and after it a month, a day and so on, or the day of that year and a time."""
+
+    def is_part(column: Column, low: int, high: int) -> bool:
+        is_within = (
+            column.is_whole
+            and low <= np.nanmin(column.numbers) <= np.nanmax(column.numbers) <= high
+        )
+        return bool(is_within) and _runs_on(column, survey.files)
+
+    for at, year in enumerate(survey.columns):
+        if is_part(year, 1950, 2099):
+            for bounds in DATE_BOUNDS:
+                fits = map(is_part, survey.columns[at + 1 :], *zip(*bounds, strict=True))
+                if (count := len(list(takewhile(bool, fits)))) >= 2:
+                    return survey.columns[at : at + 1 + count]
+    return []
 
 
 def _is_epoch(column: Column) -> bool:

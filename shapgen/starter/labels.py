@@ -45,12 +45,16 @@ def guess_sensor(
                 or (is_named and (surely_long or _may_be_label(column, times)))
                 or (times is not None and _separates_sensors(column, columns, times, is_named))
             )
+        if is_label and not surely_long and _only_cycles(column, columns, times, is_named):
+            continue
         if is_label:
             unique = 1 if times is None else count_pairs(times, labels) / len(labels)
             # A gateway or a model has fewer names than its sensors, and a count has more.
             size = count if is_named else -count
             is_thing = not QUANTITY_NAME.fullmatch(column.name)
-            merits[column] = (is_thing, round(unique, 1), is_named, takes_turns(labels), size)
+            has_beat = times is not None and regularity(times, labels) > 0.7
+            signs = (is_thing, round(unique, 1), has_beat, is_named, takes_turns(labels))
+            merits[column] = (*signs, size)
     texts = [column for column in columns if not column.is_numeric and not column.is_stamp]
     if any(not column.is_numeric for column in merits):
         merits = {one: own for one, own in merits.items() if not _only_numbers(one, texts)}
@@ -78,9 +82,29 @@ def _separates_sensors(
         return True
     if beat > 0.8 or (label.is_numeric and not is_named):
         return False
+    return _smooths(label, columns, order, 0.6)
+
+
+def _only_cycles(
+    label: Column, columns: list[Column], times: Seconds | None, is_named: bool
+) -> bool:
+    """A counter or a state, in rows that keep one beat and so each hold all the sensors."""
+    if times is None or not _is_steady(times) or np.mean(np.diff(label.codes) != 0) < 0.1:
+        return False
+    if not 0.7 < np.nanmedian(steps := np.diff(times)) / max(np.nanmean(steps), 1e-9) < 1.3:
+        return False  # The rows come in bursts.
+    is_only_value = sum(one.is_numeric for one in columns) == 1
+    if takes_turns(label.codes) and (is_named or is_only_value):
+        return False
+    return not _smooths(label, columns, np.arange(len(times)), 0.8)
+
+
+def _smooths(label: Column, columns: list[Column], order: Groups, share: float) -> bool:
+    """Whether some column changes by under this share as much within a label as from row to row."""
+    groupings = label.codes[order], np.zeros(len(order), np.intp)
     numeric = (one.numbers[order] for one in columns if one.is_numeric and one is not label)
-    changes = ([np.abs(steps_within(one, by)) for by in (labels, together)] for one in numeric)
-    return any(len(own) and 0 < own.mean() < 0.6 * mixed.mean() for own, mixed in changes)
+    changes = ([np.abs(steps_within(one, by)) for by in groupings] for one in numeric)
+    return any(len(own) and 0 < own.mean() < share * mixed.mean() for own, mixed in changes)
 
 
 def _is_named(column: Column, survey: LogSample, surely_long: bool) -> bool:

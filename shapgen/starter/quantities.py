@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from shapgen.errors import InputError, listed, printable, quoted
@@ -57,16 +56,18 @@ def refuse_mixed(columns: list[Column], value: Column, sensors: Groups, times: S
 
 
 def _parts_quantities(rows: pd.DataFrame, column: Column) -> bool:
-    """The label changes within a round of readings, and the readings jump with it."""
-    within = rows.groupby("sensor")
-    is_switch = within["label"].diff().fillna(0) != 0
-    if is_switch.mean() < 0.3:
+    """Its name says so, or it changes within a round of readings, which then differ."""
+    within, own = rows.groupby("sensor"), rows.groupby(["sensor", "label"])
+    if not (is_switch := within["label"].diff().fillna(0) != 0).any():
         return False
-    own = rows.groupby(["sensor", "label"])
-    is_clash = (within["time"].diff() == 0) & (within["value"].diff() != 0)
-    if is_clash.mean() > 0.2 and (own["time"].diff() == 0).mean() < is_clash.mean() - 0.15:
+    if QUANTITY_NAME.fullmatch(column.name):
+        return True
+    waits, own_waits = within["time"].diff(), own["time"].diff()
+    is_clash = (waits == 0) & (within["value"].diff() != 0)
+    if is_clash.mean() > 0.1 and (own_waits == 0).mean() < is_clash.mean() / 2:
         return not column.is_numeric or own.ngroups <= 10 * within.ngroups
-    if column.is_numeric:
+    is_prompt = is_switch & (waits < own_waits.median() / 4)
+    if column.is_numeric or is_prompt.mean() < 0.05:
         return False
-    jumps, steps = within["value"].diff()[is_switch].abs(), own["value"].diff().abs()
-    return bool(QUANTITY_NAME.fullmatch(column.name) or np.nanmedian(jumps) > 5 * steps.mean())
+    jumps, steps = within["value"].diff()[is_prompt].abs(), own["value"].diff().abs()
+    return bool(jumps.median() > (0 if is_prompt.mean() > 0.3 else 2 * steps.mean()))

@@ -16,11 +16,11 @@ from shapgen.starter.labels import guess_sensor
 from shapgen.starter.quantities import guess_value, refuse_mixed
 from shapgen.starter.sample import Column, LogSample
 from shapgen.starter.timing import Groups, guess_period, keeps_time, lines_up, overlap, read_times
-from shapgen.starter.warnings import pooled_sensors, renamed_columns, rival_times
+from shapgen.starter.warnings import pooled_sensors, renamed_columns, rival_times, unread_time
 
 HOLD_WARNING = (
-    "a sensor's row never repeats its last reading, so this seems a log of changes, and `hold` is "
-    "set. Check that `period` is the time between your sensors' samples."
+    "a sensor's row hardly ever repeats its last reading, so this seems a log of changes, and "
+    "`hold` is set. Check that `period` is the time between your sensors' samples."
 )
 
 
@@ -49,6 +49,8 @@ def guess_roles(survey: LogSample, given: dict[str, Any]) -> Roles:
             "only the files' names hold the date, so there is no `time`: rows are taken in the "
             "order of `file`, and skipped samples go unseen. Add the date to each row to mend that."
         )
+    elif not candidates and survey.files.any():
+        warnings += unread_time(survey)
     time = candidates[0] if candidates else []
     times = read_times(time, known) if time else None
 

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from shapgen.errors import listed, quoted
+from shapgen.logs.cells import looks_like_time
 from shapgen.logs.options import LogOptions
 from shapgen.logs.time.clock import usual_spacing
 from shapgen.logs.time.zones import Seconds
 from shapgen.starter.clocks import counts_time
 from shapgen.starter.labels import SENSOR_NAME
 from shapgen.starter.sample import Column, LogSample, without_serials
-from shapgen.starter.timing import read_times, regularity
+from shapgen.starter.timing import read_times, regularity, takes_turns
 
 
 def renamed_columns(survey: LogSample, used: Sequence[Column]) -> Iterator[str]:
@@ -68,14 +69,26 @@ def unread_columns(survey: LogSample, left_out: Mapping[str, str]) -> Iterator[s
 
 def pooled_sensors(survey: LogSample, columns: Sequence[Column], times: Seconds) -> Iterator[str]:
     """In a log that is read as wide, a column whose values come and go as names of sensors do."""
-    if regularity(times, survey.files) > 0.8:
-        return
+    is_steady = regularity(times, survey.files) > 0.8
     for column in columns:
         is_name = SENSOR_NAME.search(column.name.lower()) or not column.is_numeric
         is_recurring = 0 < column.codes.max() < len(column.codes) / 5
-        if is_name and is_recurring and np.mean(np.diff(column.codes) != 0) > 0.3:
+        is_mixed = is_name and not is_steady and np.mean(np.diff(column.codes) != 0) > 0.3
+        if is_recurring and (is_mixed or takes_turns(column.codes)):
             yield (
-                f"took every row for the same sensors'. If {quoted(column.name)} says whose it "
-                "is, run `init` again with that as --sensor."
+                f"took each column for a sensor. If {quoted(column.name)} says which sensor a row "
+                "is from, run `init` again with that as --sensor."
+            )
+            return
+
+
+def unread_time(survey: LogSample) -> Iterator[str]:
+    """For several files in which no time was found."""
+    for column in survey.columns:
+        if not column.is_numeric and looks_like_time(column.name, column.examples):
+            yield (
+                f"{quoted(column.name)} looks like a time, but {quoted(column.examples[0])} cannot "
+                "be read. So files of the same columns follow one another, even if they are of "
+                "different sensors. Write times like 2024-01-31 23:59:00."
             )
             return

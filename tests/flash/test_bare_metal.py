@@ -99,6 +99,7 @@ def test_a_write_that_does_not_stick_is_no_success(bench, monkeypatch):
     [
         (0x3C000, 0x3C000, 'inside partition "factory"', False),
         (0x9000, 0x9000, 'inside partition "nvs"', False),
+        (0x150000, 0x140000, 'inside partition "spiffs"', False),
         (0x130000, 0x130000, "outside every partition", False),
         (0x110800, 0x110000, "would erase the 2,048 bytes before it", False),
         (0x110000, 0x110F00, "other data, such as a program", True),
@@ -106,7 +107,7 @@ def test_a_write_that_does_not_stick_is_no_success(bench, monkeypatch):
 )
 def test_a_program_is_not_damaged(bench, monkeypatch, address, program, words, can_force):
     chip = bench.connect(Esp32(monkeypatch))
-    chip.put(program, b"a program")
+    chip.put(program, bytes(4096 - program % 4096))
     bench.build(ESP + str(address))
     result = bench.run("flash")
     assert (result.exit_code, words in result.stdout, chip.writes) == (1, True, 0)

@@ -68,6 +68,8 @@ for _name, _pattern in {
     "zone_names_after_pm": "%m/%d/%Y %I:%M:%S %p %Z",
     "unix_date": "%a %b %d %H:%M:%S %Z %Y",
     "javascript_date": "%a %b %d %Y %H:%M:%S GMT%z (Central European Time)",
+    "underscores": "%Y-%m-%d_%H:%M:%S%z",
+    "stamps_in_words": "%B %d %Y at %I:%M%p %Z",
     "go_time": "%Y-%m-%d %H:%M:%S %z %Z",
     "java_time": "%Y-%m-%dT%H:%M:%S%z[Europe/Berlin]",
 }.items():
@@ -312,3 +314,68 @@ def parquet():
     library("pyarrow")
     frame = pd.DataFrame(LEVELS, pd.DatetimeIndex(TIMES, name="time").tz_convert(BERLIN), NAMES)
     return frame.astype("float32").to_parquet(), []
+
+
+EXPORTS["topics_with_spaces"] = lambda: mqtt("{:%Y-%m-%d %H:%M:%S} zigbee/The {} {}")
+EXPORTS["a_bridges_log"] = lambda: mqtt("info  {:%Y-%m-%d %H:%M:%S}: topic 'z/{}', payload '{}'")
+EXPORTS["a_console"] = lambda: mqtt("{:%H:%M:%S}.120 MQT: tele/{}/SENSOR = {}")
+EXPORTS["a_label_again"] = lambda: serial("Node: 1 T: {} | Node: 2 T: {} | Node: 3 T: {}")
+EXPORTS["labels_under_headings"] = lambda: serial("Accel X: {}, Y: {}\nGyro X: 0, Y: {}")
+
+
+@export
+def labels_after_a_boot_loader():
+    banner = "rst:0x1 (POWERON),boot:0x13\nmode:DIO, clock div:1\nload:0x3fff0030,len:1184\n"
+    return banner + serial("a:{} b:{} c:{}")[0], []
+
+
+@export
+def json_in_a_string():
+    records = (
+        {"tst": iso(time), "topic": name, "qos": 0, "payload": json.dumps({"temp": value})}
+        for time, name, value in LONG
+    )
+    return text(map(json.dumps, records)), []
+
+
+@export
+def json_in_a_cell():
+    rows = (f'{iso(time)},{name},"{{""temp"": {value}}}"' for time, name, value in LONG)
+    return text("time,topic,payload", rows), []
+
+
+@export
+def json_series_named_beside_their_rows():
+    result = [
+        {"metric": {"room": name}, "values": [[t.timestamp(), str(row[at])] for t, row in WIDE]}
+        for at, name in enumerate(NAMES)
+    ]
+    return json.dumps({"status": "success", "data": {"result": result}}), []
+
+
+@export
+def json_series_named_in_their_first_record():
+    lists = [[{"state": row[at], "at": iso(time)} for time, row in WIDE] for at in range(3)]
+    for records, name in zip(lists, NAMES, strict=True):
+        records[0]["entity_id"] = name
+    return json.dumps(lists), []
+
+
+@export
+def a_year_a_day_and_a_time_with_no_header():
+    return wide(lambda time: f"110,{time:%Y,%j},{int(f'{time:%H%M}')}", head=""), []
+
+
+@export
+def a_state_that_cycles_in_a_wide_log():
+    stamp = lambda time: f"{iso(time)},{('day', 'night')[time.minute // 10 % 2]}"  # noqa: E731
+    return wide(stamp, head="time,shift,attic,cellar,hall"), []
+
+
+@export
+def a_model_beside_the_room():
+    rows = (
+        f"{iso(t + timedelta(seconds=len(name)))},{name},{'DHT22' if name < 'd' else 'BME'},{value}"
+        for t, name, value in LONG
+    )
+    return text("time,room,sensor_type,temp", rows), []

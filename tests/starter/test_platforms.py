@@ -51,6 +51,7 @@ def test_every_export_gives_the_readings_in_step(init, name):
     values, _, said = init(files, *flags)
     assert values is not None, said
     np.testing.assert_array_equal(values[~np.isnan(values).all(axis=1)], LEVELS, said)
+    assert "too seldom" not in said
 
 
 def test_devices_with_periods_of_their_own_stay_apart(init):
@@ -159,3 +160,31 @@ def test_files_are_not_paired_by_count_without_a_word(tmp_path, key):
 def test_a_table_that_is_dropped_as_titles_is_warned_of(init):
     other = text("a;b", (f"{row};{row}" for row in range(50)))
     assert "dropped 50 lines with numbers as titles" in init(other + wide())[2]
+
+
+def test_a_rare_second_quantity_needs_where_too(init):
+    lines = [f"temp,room={name} value={one} {time.timestamp():.0f}" for time, name, one in LONG]
+    lines += [f"volts,room=hall value=3.3 {time.timestamp() + 3:.0f}" for time, _ in WIDE[::20]]
+    assert "as with --where measurement=temp" in init(text(lines))[2]
+
+
+def test_a_failed_reading_does_not_shift_its_sensor(init):
+    lines = [f"{name}: {value}" for _, name, value in LONG]
+    lines[30], expected = "Failed to read", LEVELS.copy()
+    expected[10, 0] = np.nan
+    np.testing.assert_array_equal(init(text(lines))[0], expected)
+
+
+@pytest.mark.parametrize("codes", [[85], [655.34, 655.35]])
+def test_fault_codes_among_few_levels_or_side_by_side(init, codes):
+    levels = (LEVELS / 4).round() if codes == [85] else LEVELS.copy()
+    levels[:10, 0] = np.resize(codes, 10)
+    rows = zip((time for time, _ in WIDE), levels, strict=True)
+    assert init(wide(rows=rows))[1]["missing"] == codes
+
+
+def test_a_meter_with_a_jittery_clock_is_no_log_of_changes(init):
+    dice = np.random.default_rng(0)
+    times = (time + timedelta(seconds=dice.uniform(0, 200)) for time, _ in WIDE)
+    totals = dice.integers(1, 3, LEVELS.shape).cumsum(axis=0) / 10
+    assert "hold" not in init(wide(rows=zip(times, totals, strict=True)))[1]

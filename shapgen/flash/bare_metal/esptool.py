@@ -17,6 +17,7 @@ _ENTRY = struct.Struct("<2sBBII16sI")
 _ENTRY_MAGIC = b"\xaa\x50"
 _APP, _DATA = 0, 1
 _SYSTEM_SUBTYPES = range(6)  # OTA state, radio calibration, NVS, core dump, NVS keys, eFuses
+_FILE_SYSTEMS = range(0x80, 0x84)
 
 
 class _Partition(NamedTuple):
@@ -60,10 +61,17 @@ class Esptool(Programmer):
             _Partition(
                 name.partition(b"\0")[0].decode(errors="replace"),
                 Span(offset, offset + size),
-                kind != _APP and not (kind == _DATA and subtype in _SYSTEM_SUBTYPES),
+                _is_free(kind, subtype, offset == self.address),
             )
             for magic, kind, subtype, offset, size, name, _ in _ENTRY.iter_unpack(
                 self.read(_PARTITION_TABLE)
             )
             if magic == _ENTRY_MAGIC
         ]
+
+
+def _is_free(kind: int, subtype: int, starts_with_table: bool) -> bool:
+    """A file system's partition may be unused. If it is in use, its first sector shows that."""
+    if kind == _DATA and subtype in _FILE_SYSTEMS:
+        return starts_with_table
+    return kind != _APP and not (kind == _DATA and subtype in _SYSTEM_SUBTYPES)

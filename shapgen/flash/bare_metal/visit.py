@@ -30,6 +30,7 @@ from shapgen.tables.image import MAGIC, stated_cluster
 PROGRAMMERS: dict[str, type[Programmer]] = {"pyocd": Pyocd, "esptool": Esptool}
 
 _HEAD = 16  # of an image, up to its id
+_ERASING_TO_ZEROS = ("stm32l0", "stm32l1", "cy8c")
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def flash_bare_metal(board: Board, force: bool, dry_run: bool) -> BoardResult:
     finding = _finding(board, contents, wanted)
     if finding.is_current:
         return BoardResult(True, f"skipped: it has table {board.ids}.")
-    if not _is_erased(contents.before):
+    if not _is_erased(contents.before, board):
         raise BoardError(
             f"writing at {programmer.address:#x} would erase the {len(contents.before):,} bytes "
             "before it in the same sector, and those are in use. Set table_address to the start "
@@ -130,7 +131,7 @@ def _finding(board: Board, contents: _Contents, wanted: bytes) -> BoardState:
     table = "no table" if contents.ids is None else f"table {contents.ids}"
     if contents.ids == board.ids:
         table = f"a damaged copy of {table}"
-    if not _is_erased(contents.after):
+    if not _is_erased(contents.after, board):
         what = (
             f"{table}, and at table_address {address:#x} or after it other data, such as a program"
         )
@@ -138,6 +139,6 @@ def _finding(board: Board, contents: _Contents, wanted: bytes) -> BoardState:
     return BoardState(table)
 
 
-def _is_erased(data: bytes) -> bool:
-    """Some chips erase to zeros."""
-    return not data.strip(b"\xff") or not data.strip(b"\0")
+def _is_erased(data: bytes, board: Board) -> bool:
+    erases_to_zeros = (board.chip or "").casefold().startswith(_ERASING_TO_ZEROS)
+    return not data.strip(b"\xff") or (erases_to_zeros and not data.strip(b"\0"))

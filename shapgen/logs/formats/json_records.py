@@ -7,7 +7,6 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from shapgen.logs.cells import is_value
 from shapgen.logs.formats.delimited import (
     DelimitedText,
     Record,
@@ -19,7 +18,9 @@ from shapgen.logs.formats.prefix import COLUMN, Prefixes
 from shapgen.logs.formats.text import file_error
 
 _DOCUMENT = re.compile(rb'\s*+(?:\[\s*+)*+(?:\{\s*+"|\[\s*+[-"\d])')
-_LINE = re.compile(r'(?:([^\s,;{"]++)[\s,;]++)?(\{\s*".*)')
+_LINE = re.compile(r'([^{]{0,300}+)(\{\s*".*)')
+_TOPIC = re.compile(r"[\w$-]+/[^'\"=,;\t]*[\w)]|[^\s,;'\"\[]+(?=[\s,;'\"]*$)")
+_NUMBER_CELL = re.compile(r"(?:^|[,;\t|])\s*-?\d[\d.]*(?:[,;\t|]|\s+$)")
 _SPACE = re.compile(r"[\s,]*")
 _MOST_ITEMS = 16  # of a list inside a record, such as the gateways that heard a packet
 
@@ -46,8 +47,9 @@ def read_json(path: Path, data: bytes) -> DelimitedText | None:
 
 
 def _has_one_a_line(data: bytes) -> bool:
-    found = (_LINE.fullmatch(Prefixes().split(line)[1].lstrip("[")) for line in sample_lines(data))
-    return is_usual(one and not is_value(one[1] or "") for one in found)
+    """A table with numbers before a cell of JSON is still a table."""
+    found = (_LINE.fullmatch(Prefixes().split(line)[1]) for line in sample_lines(data))
+    return is_usual(one and not _NUMBER_CELL.search(one[1]) for one in found)
 
 
 def _from_lines(path: Path, text: str) -> DelimitedText:
@@ -55,13 +57,15 @@ def _from_lines(path: Path, text: str) -> DelimitedText:
     prefixes, unread = Prefixes(), []
     for number, line in enumerate(text.split("\n"), 1):
         time, rest = prefixes.split(line.strip())
-        found = _LINE.fullmatch(rest.lstrip("["))
+        head, body = found.groups() if (found := _LINE.fullmatch(rest)) else ("", "")
         try:
-            record = dict(_fields(json.loads(found[2].rstrip(",] ") if found else "")))
+            unquoted = body.replace('""', '"') if head.endswith('"') else body
+            record = dict(_fields(_decoder.raw_decode(unquoted)[0]))
         except (ValueError, RecursionError):
-            unread += [(number, line)] * bool(line.strip(" []"))
+            unread += [(number, line)] * bool(re.search(r"[\d{]", line))
             continue
-        before = {COLUMN: time, "topic": found and found[1]}
+        topic = _TOPIC.search(head)
+        before = {COLUMN: time, "topic": topic and topic[0]}
         records.append((number, {key: one for key, one in before.items() if one} | record))
     return from_records(path, records, unread)
 
@@ -88,19 +92,33 @@ def _records(node: Any) -> Iterator[Record]:
     """Those of a list, of parallel lists, or of the parts of an object that hold any."""
     match node:
         case list() if _is_plain(node):
-            yield {str(number): cell for number, cell in enumerate(node, 1)}
+            yield {f"column {number}": cell for number, cell in enumerate(node, 1)}
         case list():
-            for item in node:
-                yield from [dict(_fields(item))] if _is_record(item) else _records(item)
-        case {"columns": list(names), "values": list(rows)} | {
-            "columns": list(names),
-            "data": list(rows),
-        }:
-            shared = dict(_fields(node.get("tags", {})))
+            yield from _records_of_list(node)
+        case {"columns": list(names)} if isinstance(
+            rows := node.get("values", node.get("data")), list
+        ):
             rows = [row for row in rows if isinstance(row, list)]
-            yield from (shared | dict(zip(map(str, names), row, strict=False)) for row in rows)
+            yield from (dict(zip(map(str, names), row, strict=False)) for row in rows)
         case dict():
             yield from _records_of_object(node)
+
+
+def _records_of_list(items: list[Any]) -> Iterator[Record]:
+    """A series may be named only beside its records, or only in the first of them."""
+    if len(items) > 2 and all(map(_is_record, items)):
+        first, *others = (dict(_fields(item)) for item in items)
+        later = set().union(*others)
+        shared = {key: one for key, one in first.items() if key not in later and type(one) is str}
+        yield from (shared | record for record in (first, *others))
+        return
+    for item in items:
+        if _is_record(item):
+            yield dict(_fields(item))
+            continue
+        parts = item.items() if isinstance(item, dict) else ()
+        name = dict(_fields({key: one for key, one in parts if _is_record(one)}))
+        yield from ({**name, **record} for record in _records(item))
 
 
 def _records_of_object(node: dict[str, Any]) -> Iterator[Record]:
@@ -141,5 +159,14 @@ def _fields(node: Any, name: str = "") -> Iterator[tuple[str, object]]:
         items = node.items() if isinstance(node, dict) else enumerate(node[:_MOST_ITEMS])
         for key, item in items:
             yield from _fields(item, f"{name}.{key}" if name else str(key))
+    elif isinstance(node, str) and node.startswith('{"') and (inner := _parsed(node)):
+        yield from _fields(inner, name)
     else:
         yield name, int(node) if isinstance(node, bool) else node
+
+
+def _parsed(text: str) -> object:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return None

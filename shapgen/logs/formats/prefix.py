@@ -7,10 +7,11 @@ from shapgen.logs.cells import MONTH, ZONE_HOURS
 
 _DATE = rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|(?i:(?:[a-z]{{3}},? )?{MONTH}) +\d\d?(?: \d{{4}})?"
 _ZONE = rf"Z|[-+]\d\d:?\d\d| (?:{'|'.join(ZONE_HOURS)})\b"
-_PREFIX = re.compile(
-    rf"\s*\[?((?:(?:{_DATE})[ T_])?\d\d?:\d\d:\d\d(?:\.\d+)?(?:{_ZONE})?(?: 20\d\d\b)?"
+_TIME = (
+    rf"\[?((?:(?:{_DATE})[ T_])?\d\d?:\d\d:\d\d(?:\.\d+)?(?:{_ZONE})?(?: 20\d\d\b)?"
     r"|1\d{9}(?:\d{3}){0,3}(?:\.\d+)?)\]?(?:\s*(?:->|[,;|>:])\s*|\s+|(?=\{))"
 )
+_PREFIX = re.compile(rf"\s*(?:(?i:[\w:]*?(?:info|debug))\s+)?{_TIME}")
 _TIME_OF_DAY = re.compile(r"(\d\d?):\d\d:\d\d(?:\.\d+)?")
 _ARROW = re.compile(r"\s*(\d\d:\d\d:\d\d(?:\.\d+)?) -> ?")
 

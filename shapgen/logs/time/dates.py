@@ -38,8 +38,9 @@ TIDYING = [
     for pattern, replacement in (
         (WEEKDAY, ""),
         (r"(?<=:\d\d),(?=\d)", "."),
-        (r",? +", " "),
+        (r",? +(?:at )?|_", " "),
         (rf"^({MONTH} \d\d?) ([\d:]{{8}}) (\d{{4}})\b", r"\1 \3 \2"),  # C's ctime.
+        (r"^(\d{8}) (\d\d)(\d\d)(\d\d)$", r"\1 \2:\3:\4"),
         (r"T00:00:00 (?=\d)", " "),  # A spreadsheet's date, before a column of times.
     )
 ]
