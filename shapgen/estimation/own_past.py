@@ -38,7 +38,8 @@ def own_past_bits(symbols: Floats, times: Integers, below: float) -> float | Non
 def _rough_bits(column: Floats) -> float:
     """A figure that the codec is unlikely to get under, from plain and from predicted changes."""
     readings = column[~np.isnan(column)]
-    lagged = np.lib.stride_tricks.sliding_window_view(readings - readings.mean(), ORDER + 1)
+    windows = np.lib.stride_tricks.sliding_window_view(readings - readings.mean(), ORDER + 1)
+    lagged = np.asfortranarray(windows)  # BLAS takes no rows that overlap
     products = lagged.T @ lagged
     weights = np.linalg.solve(products[:-1, :-1] + np.eye(ORDER), products[:-1, -1])
     errors = np.rint(lagged @ np.append(-weights, 1))

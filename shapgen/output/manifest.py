@@ -6,7 +6,7 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -45,7 +45,7 @@ class Manifest:
     format: int = _FORMAT
 
     def encode(self) -> bytes:
-        return (json.dumps(asdict(self), separators=(",", ":")) + "\n").encode()
+        return (json.dumps(vars(self), separators=(",", ":")) + "\n").encode()
 
     def damaged_files(self, folder: Path) -> list[str]:
         """Those that were edited or deleted."""

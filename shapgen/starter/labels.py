@@ -91,7 +91,7 @@ def _only_cycles(
     """A counter or a state, in rows that keep one beat and so each hold all the sensors."""
     if times is None or not _is_steady(times) or np.mean(np.diff(label.codes) != 0) < 0.1:
         return False
-    if not 0.7 < np.nanmedian(steps := np.diff(times)) / max(np.nanmean(steps), 1e-9) < 1.3:
+    if np.nanmedian(steps := np.diff(times)) < 0.7 * np.nanmean(steps):
         return False  # The rows come in bursts.
     is_only_value = sum(one.is_numeric for one in columns) == 1
     if takes_turns(label.codes) and (is_named or is_only_value):
