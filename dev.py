@@ -16,7 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
-EXAMPLE = "examples/wind-mast/topology.toml"
+EXAMPLE = "examples/wind-mast"
 
 # In a folder of their own, as they replace the stubs of Python's standard library.
 MICROPYTHON_STUBS = [
@@ -54,9 +54,9 @@ def main(arguments: list[str]) -> None:
     if task == "demo":
         install("--editable", ".")
         print(f"The command is now {(PROGRAMS / 'shapgen').relative_to(ROOT)}\n", flush=True)
-        run("shapgen", "build", EXAMPLE, "--verify", *rest)
+        run("shapgen", "build", f"{EXAMPLE}/topology.toml", "--verify", *rest)
         print(flush=True)
-        run("shapgen", "replay", EXAMPLE)
+        run("shapgen", "replay", f"{EXAMPLE}/topology.toml", f"{EXAMPLE}/later.csv")
     elif task == "test":
         install("--editable", ".[test]")
         install(*MICROPYTHON_STUBS)

@@ -1,4 +1,4 @@
-"""Writes synthetic-log.csv: three weeks of made-up wind speeds, from a fixed seed."""
+"""Writes made-up wind speeds from a fixed seed: three weeks to plan from, and five days more."""
 
 import math
 import random
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
 
-SAMPLES = 3072
+SAMPLES, LATER_SAMPLES = 3072, 768
 HEIGHTS = {"north-80m": 80, "south-80m": 80, "north-60m": 60, "south-60m": 60, "north-40m": 40}
 SHEAR = 0.15  # Wind grows with this power of the height.
 
@@ -14,7 +14,7 @@ SHEAR = 0.15  # Wind grows with this power of the height.
 def lines() -> Iterator[str]:
     dice, weather = random.Random(1), 0.0
     yield ",".join(["time", *HEIGHTS])
-    for sample in range(SAMPLES):
+    for sample in range(SAMPLES + LATER_SAMPLES):
         weather = 0.97 * weather + dice.gauss(0, 0.12)
         cells = [f"{datetime(2025, 4, 1) + timedelta(minutes=10 * sample):%Y-%m-%d %H:%M}"]
         eddies = {height: dice.gauss(0, 0.1) for height in (80, 60, 40)}
@@ -25,6 +25,12 @@ def lines() -> Iterator[str]:
         yield ",".join(cells)
 
 
+def logs() -> dict[str, list[str]]:
+    header, *rows = lines()
+    return {"synthetic-log.csv": [header, *rows[:SAMPLES]], "later.csv": [header, *rows[SAMPLES:]]}
+
+
 if __name__ == "__main__":
-    text = "".join(f"{line}\n" for line in lines())
-    Path(__file__).with_name("synthetic-log.csv").write_text(text, encoding="ascii", newline="\n")
+    for name, log in logs().items():
+        text = "".join(f"{line}\n" for line in log)
+        Path(__file__).with_name(name).write_text(text, encoding="ascii", newline="\n")

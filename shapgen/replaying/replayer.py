@@ -46,6 +46,8 @@ def replay(
         names = [sensor.name for built in clusters for sensor in built.codec.sensors]
         log = read_log(logs or source_files(topology), source, names)
     progress.say(log.summary)
+    if target.name == "micropython" and not target_name:
+        progress.say("With no C compiler, this runs the MicroPython. That can take minutes.")
     symbols = []
     for built in clusters:
         with located(built.header.name):

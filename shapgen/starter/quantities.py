@@ -2,9 +2,11 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from shapgen.errors import InputError, listed, printable, quoted
+from shapgen.logs.table.names import folded
 from shapgen.logs.time.zones import Seconds
 from shapgen.starter.sample import Column
 from shapgen.starter.timing import Groups, count_pairs
@@ -47,7 +49,8 @@ def refuse_mixed(columns: list[Column], value: Column, sensors: Groups, times: S
     for column in sorted(
         labels, key=lambda one: (not QUANTITY_NAME.fullmatch(one.name), one.is_numeric)
     ):
-        if _parts_quantities(rows.assign(label=column.codes[rows.index]), column):
+        kinds = pd.factorize(np.array(list(map(folded, pd.unique(column.texts)))))[0]
+        if _parts_quantities(rows.assign(label=kinds[column.codes[rows.index]]), column):
             names = pd.unique(column.texts[rows.index]).tolist()
             raise InputError(
                 f"the rows hold several quantities: {quoted(column.name)} is {listed(names)}. Keep "

@@ -77,7 +77,8 @@ class Column:
 
     @cached_property
     def is_whole(self) -> bool:
-        return self.is_numeric and not np.nansum(self.numbers % 1)
+        fractions = self.numbers[~np.isnan(self.numbers)] % 1
+        return self.is_numeric and len(fractions) > 0 and not fractions.any()
 
     @cached_property
     def codes(self) -> NDArray[np.intp]:

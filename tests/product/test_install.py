@@ -83,11 +83,12 @@ def test_each_example_builds_and_verifies(tmp_path, example):
     assert (result.exit_code, "warning" in result.stderr) == (0, False)
 
 
-@pytest.mark.parametrize("example", ["greenhouse", "wind-mast"])
-def test_a_synthetic_log_is_what_its_script_writes(example):
-    lines = runpy.run_path(str(next((ROOT / "examples" / example).glob("*.py"))))["lines"]()
-    log = ROOT / "examples" / example / "synthetic-log.csv"
-    assert list(lines) == log.read_text().splitlines()
+def test_the_synthetic_logs_are_what_their_scripts_write():
+    greenhouse, mast = (ROOT / "examples" / name for name in ("greenhouse", "wind-mast"))
+    lines = runpy.run_path(str(greenhouse / "make_log.py"))["lines"]()
+    assert list(lines) == (greenhouse / "synthetic-log.csv").read_text().splitlines()
+    logs = runpy.run_path(str(mast / "make_wind.py"))["logs"]()
+    assert logs == {path.name: path.read_text().splitlines() for path in mast.glob("*.csv")}
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")

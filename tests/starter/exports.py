@@ -379,3 +379,15 @@ def a_model_beside_the_room():
         for t, name, value in LONG
     )
     return text("time,room,sensor_type,temp", rows), []
+
+
+@export
+def both_decimal_marks():
+    rows = (f"{iso(time)};{a};" + f"{b};{c}".replace(".", ",") for time, (a, b, c) in WIDE)
+    return text("time;attic;cellar;hall", rows), []
+
+
+@export
+def a_quantity_spelt_in_two_ways():
+    rows = (f"{iso(t)},{name},{'temp' if t.minute else 'Temp '},{one}" for t, name, one in LONG)
+    return text("time,node,quantity,value", rows), []

@@ -130,7 +130,10 @@ def _joined(tables: Sequence[LogTable], options: FileOptions, expected: Expected
     frames = []
     for table in tables:
         columns = [table.column(name, "a sensor") for name in table.names if name]
-        own = (names.setdefault(column_key(table.names[n]), table.names[n]) for n in columns)
+        own = (
+            names.setdefault(column_key(one), " ".join(one.split()))
+            for one in filter(None, table.names)
+        )
         cells = table.read(columns)
         frames.append(pd.DataFrame(dict(zip(own, map(cells.get, columns), strict=True))))
     delimiter = tables[0].layout.delimiter.replace(" ", "\t")

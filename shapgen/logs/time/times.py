@@ -136,7 +136,8 @@ def _from_day_of_year(year: Seconds, day: Seconds, time: Seconds) -> Seconds | N
 
 
 def _typical(numbers: Seconds) -> float:
-    known = numbers[~np.isnan(numbers)]
+    if not len(known := numbers[~np.isnan(numbers)]):
+        return 0.0
     return float(np.quantile(known[:: len(known) // 1000 + 1], 0.5, method="lower"))
 
 
