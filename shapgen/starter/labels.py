@@ -104,7 +104,9 @@ def _smooths(label: Column, columns: list[Column], order: Groups, share: float) 
     groupings = label.codes[order], np.zeros(len(order), np.intp)
     numeric = (one.numbers[order] for one in columns if one.is_numeric and one is not label)
     changes = ([np.abs(steps_within(one, by)) for by in groupings] for one in numeric)
-    return any(len(own) and 0 < own.mean() < share * mixed.mean() for own, mixed in changes)
+    return any(
+        len(own) and len(mixed) and 0 < own.mean() < share * mixed.mean() for own, mixed in changes
+    )
 
 
 def _is_named(column: Column, survey: LogSample, surely_long: bool) -> bool:

@@ -73,7 +73,8 @@ def pooled_sensors(survey: LogSample, columns: Sequence[Column], times: Seconds)
     for column in columns:
         is_name = SENSOR_NAME.search(column.name.lower()) or not column.is_numeric
         is_recurring = 0 < column.codes.max() < len(column.codes) / 5
-        is_mixed = is_name and not is_steady and np.mean(np.diff(column.codes) != 0) > 0.3
+        switches = np.count_nonzero(np.diff(column.codes))
+        is_mixed = is_name and not is_steady and switches > 0.3 * len(column.codes)
         if is_recurring and (is_mixed or takes_turns(column.codes)):
             yield (
                 f"took each column for a sensor. If {quoted(column.name)} says which sensor a row "
