@@ -37,7 +37,8 @@ class DelimitedText:
 def sample_lines(data: bytes) -> list[str]:
     """The starts of a few lines from the head and the middle, by which to tell a format."""
     head = data[:_SAMPLE_BYTES].split(b"\n")
-    middle = data[len(data) // 2 :][:_SAMPLE_BYTES].split(b"\n", _SAMPLE_LINES + 1)[1:-1]
+    half = len(data) // 2
+    middle = data[half : half + _SAMPLE_BYTES].split(b"\n", _SAMPLE_LINES + 1)[1:-1]
     lines = (*head[:: len(head) // _SAMPLE_LINES + 1], *middle)
     texts = (line[:_SAMPLE_WIDTH].decode(errors="ignore").strip() for line in lines)
     return list(filter(None, texts))
