@@ -1,4 +1,4 @@
-# Writes a file from the packed text that shapgen/flash/packing.py describes.
+# Writes a file from the packed text that shapgen/flash/micropython/packing.py describes.
 from common import feed
 
 _DIGITS = b"0123456789abcdef"

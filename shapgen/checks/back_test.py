@@ -36,7 +36,7 @@ class BackTest:
         return (self.needed - self.planned) / self.sensors
 
 
-def back_test(game: Game, subgames: Sequence[Group], doubt: Tolerance) -> BackTest | None:
+def back_test(game: Game, subgames: Sequence[Group], tolerance: Tolerance) -> BackTest | None:
     """`None` if the log is too short for any subgame."""
     half = len(game.model.rows.times) // 2
     halves = slice(None, half), slice(half, None)
@@ -52,7 +52,7 @@ def back_test(game: Game, subgames: Sequence[Group], doubt: Tolerance) -> BackTe
         np.append(_by_stretch(part, part.model.rows), _by_stretch(part, later))
         for part, later in tested
     )
-    doubt = replace(doubt, false_alarms=doubt.false_alarms / len(tested))
+    tolerance = replace(tolerance, false_alarms=tolerance.false_alarms / len(tested))
     return BackTest(
         sensors=sum(sum(part.widths) for part, _ in tested),
         earlier_rows=half,
@@ -61,7 +61,7 @@ def back_test(game: Game, subgames: Sequence[Group], doubt: Tolerance) -> BackTe
         needed=sum(float(own[0].needed[-1]) for own in constraints),
         over_time=tuple(np.asarray(over_time).tolist()),
         worst=max((one.worst for own in constraints for one in own), key=lambda one: one.margin),
-        matters=any(one.broken(doubt) for own in constraints for one in own),
+        matters=any(one.broken(tolerance) for own in constraints for one in own),
     )
 
 

@@ -30,12 +30,14 @@ class StarvedGroup:
     rows: int
 
 
-def starved_groups(game: Game, subgames: Sequence[Group], doubt: Tolerance) -> list[StarvedGroup]:
+def starved_groups(
+    game: Game, subgames: Sequence[Group], tolerance: Tolerance
+) -> list[StarvedGroup]:
     """Those that need the largest margin first. Small games try every group, and others search."""
     seen = np.logical_and.reduceat(game.model.rows.seen, game.starts[:-1], axis=1)
     if seen.all():
         return []
-    judge, count = _GroupChecker(game, subgames, doubt), len(game.names)
+    judge, count = _GroupChecker(game, subgames, tolerance), len(game.names)
     if game.starts[-1] <= MOST_BATCHED or count <= _MOST_ENUMERATED_CLUSTERS:
         judge.excesses(np.arange(1, 1 << count)[:, None] >> np.arange(count) & 1 == 1)
     else:
@@ -44,24 +46,26 @@ def starved_groups(game: Game, subgames: Sequence[Group], doubt: Tolerance) -> l
 
 
 class _GroupChecker:
-    def __init__(self, game: Game, subgames: Sequence[Group], doubt: Tolerance) -> None:
+    def __init__(self, game: Game, subgames: Sequence[Group], tolerance: Tolerance) -> None:
         self._game = game
         self._subgames = [(list(one), game.source.restrict(one)) for one in subgames]
-        self._doubt = doubt
+        self._doubt = tolerance
         self.found: dict[bytes, StarvedGroup] = {}
 
     def excesses(self, groups: Flags) -> Floats:
         """What each group needs beyond its rates, the margin and chance."""
-        game, doubt = self._game, self._doubt
+        game, tolerance = self._game, self._doubt
         needed, rows, errors = game.model.group_entropies(groups.repeat(game.widths, axis=1))
         given, sizes = self._given(groups), groups.sum(axis=1)
         count = len(game.names)
         reaches = {
-            size: chance.critical_value(doubt.false_alarms, count, size)
+            size: chance.critical_value(tolerance.false_alarms, count, size)
             for size in set(sizes.tolist())
         }
-        allowed = np.maximum(errors * [reaches[size] for size in sizes], doubt.noticeable * given)
-        excesses = np.nan_to_num(needed - (1 + doubt.margin) * given - allowed, nan=-np.inf)
+        allowed = np.maximum(
+            errors * [reaches[size] for size in sizes], tolerance.noticeable * given
+        )
+        excesses = np.nan_to_num(needed - (1 + tolerance.margin) * given - allowed, nan=-np.inf)
         for at in np.flatnonzero(excesses > 1e-6).tolist():
             names = tuple(game.names[one] for one in np.flatnonzero(groups[at]))
             shortfall = Shortfall(names, False, float(given[at]), float(needed[at]))

@@ -81,15 +81,15 @@ class Constraints:
     def worst(self) -> Shortfall:
         return self.shortfall(int((self.needed / np.maximum(self.given, _TINY)).argmax()))
 
-    def broken(self, doubt: Tolerance) -> list[Shortfall]:
+    def broken(self, tolerance: Tolerance) -> list[Shortfall]:
         """Those that neither the margin nor chance explains."""
-        short = self.needed - (1 + doubt.margin) * self.given
-        counts = short > doubt.noticeable * self.given
+        short = self.needed - (1 + tolerance.margin) * self.given
+        counts = short > tolerance.noticeable * self.given
         if counts.any():
-            counts &= self._beyond_chance(short, doubt)
+            counts &= self._beyond_chance(short, tolerance)
         return [self.shortfall(number) for number in np.flatnonzero(counts).tolist()]
 
-    def _beyond_chance(self, short: Floats, doubt: Tolerance) -> Flags:
+    def _beyond_chance(self, short: Floats, tolerance: Tolerance) -> Flags:
         game, players = self._game, len(self._names)
         own = game.model.excess_in_order(game.model.rows)
         ceilings = chance.outlier_caps(own)
@@ -103,7 +103,7 @@ class Constraints:
             for rows in (game.model.rows, self._rows)
         )
         reaches = np.array(
-            [chance.critical_value(doubt.false_alarms, players, 1 + k) for k in range(players)]
+            [chance.critical_value(tolerance.false_alarms, players, 1 + k) for k in range(players)]
         )
         parameters = self._by_group(game.model.parameters())
 
@@ -117,8 +117,8 @@ class Constraints:
             return np.asarray(np.minimum(short, rise) > allowed)
 
         memory = chance.autocorrelation_time(deviations)
-        is_long = others >= np.minimum(doubt.fewest_draws * memory, fitted)
-        is_large = is_long & (short > doubt.most_excused * self.given)
+        is_long = others >= np.minimum(tolerance.fewest_draws * memory, fitted)
+        is_large = is_long & (short > tolerance.most_excused * self.given)
         # The fitted log may have been calm by chance. But a change, too, looks like a long memory.
         of_other = chance.autocorrelation_time(self._by_group(chance.deviations(other)))
         memory = np.clip(of_other, memory, 3 * memory - 2)

@@ -93,12 +93,12 @@ def _what(change: SensorChange) -> str:
 
 def _sensor_row(change: SensorChange) -> list[str]:
     seats = (change.before, change.after)
-    places = [f"{seat.header}[{seat.index}]" if seat else "-" for seat in seats]
+    places = [f"{place.header}[{place.index}]" if place else "-" for place in seats]
     return [change.name, _what(change), *places, *map(_bits, seats)]
 
 
-def _bits(seat: SensorPlace | None) -> str:
-    return f"{seat.bits:.3f}{' (sampled)' if seat.sampled else ''}" if seat else "-"
+def _bits(place: SensorPlace | None) -> str:
+    return f"{place.bits:.3f}{' (sampled)' if seat.sampled else ''}" if place else "-"
 
 
 def _flashing(changes: Changes) -> str:

@@ -82,21 +82,21 @@ def check_header(task: DriftTask) -> DriftFindings:
         if players and rows
     ]
     alarms = task.false_alarms / max(1, len(parts))
-    doubt = Tolerance(problem.device.margin, _NOTICEABLE, alarms, _MOST_EXCUSED, _FEWEST_DRAWS)
+    tolerance = Tolerance(problem.device.margin, _NOTICEABLE, alarms, _MOST_EXCUSED, _FEWEST_DRAWS)
 
     spare: list[RateTooHigh] = []
     not_planned: list[str] = []
     if parts and problem.sensors_per_player is None:
         players = sorted((one for own in live for one in own), key=lambda one: counts[one])
         anew = _planned_anew(problem, newer, players)
-        spare = [one for part in parts for one in _rates_too_high(*part, anew, problem, doubt)]
+        spare = [one for part in parts for one in _rates_too_high(*part, anew, problem, tolerance)]
         not_planned = [name for game, _ in parts for name in game.names if name not in anew]
     planned = sum(float(game.rates.sum()) for game, _ in parts)
     excess = sum(float(chance.means(game.model.excess_in_order(own)).sum()) for game, own in parts)
     return DriftFindings(
         planned=planned,
         needed=planned + excess,
-        short=[one for part in parts for one in _rates_too_low(*part, doubt)],
+        short=[one for part in parts for one in _rates_too_low(*part, tolerance)],
         spare=spare,
         absent=[problem.players[one] for one in np.flatnonzero(counts < FEWEST_READINGS)],
         not_planned=not_planned,
@@ -110,13 +110,13 @@ def _costliest(game: Game, rows: ScoredRows) -> tuple[float, str, int]:
     return float(excess.max()), game.names[player], int(rows.times[row])
 
 
-def _rates_too_low(game: Game, rows: ScoredRows, doubt: Tolerance) -> Iterator[RateTooLow]:
+def _rates_too_low(game: Game, rows: ScoredRows, tolerance: Tolerance) -> Iterator[RateTooLow]:
     """One odd player spoils what it tells of the others. So each is taken out before the next."""
     left = list(range(len(game.names)))
     while left:
         part, own = game.restrict(left), rows.restrict(game.sensors(left))
         constraints = constraints_of(part, own)
-        if not (broken := [one for some in constraints for one in some.broken(doubt)]):
+        if not (broken := [one for some in constraints for one in some.broken(tolerance)]):
             return
         # A stuck sensor is cheap by itself, which must not make up for misleading the others.
         blame = constraints[0].own_excess - np.minimum(constraints[-1].own_excess, 0)
@@ -126,7 +126,7 @@ def _rates_too_low(game: Game, rows: ScoredRows, doubt: Tolerance) -> Iterator[R
         blamed = [worst] + [
             one
             for one in ranking[1:2]
-            if blame[one] > blame[worst] / 2 and _fits_without(part, own, one, doubt)
+            if blame[one] > blame[worst] / 2 and _fits_without(part, own, one, tolerance)
         ]
         names = tuple(part.names[one] for one in sorted(blamed))
         showing = [one for one in broken if names[0] in one.group] or broken
@@ -135,10 +135,10 @@ def _rates_too_low(game: Game, rows: ScoredRows, doubt: Tolerance) -> Iterator[R
         left = [one for at, one in enumerate(left) if at not in blamed]
 
 
-def _fits_without(game: Game, rows: ScoredRows, player: int, doubt: Tolerance) -> bool:
+def _fits_without(game: Game, rows: ScoredRows, player: int, tolerance: Tolerance) -> bool:
     others = [one for one in range(len(game.names)) if one != player]
     rest = constraints_of(game.restrict(others), rows.restrict(game.sensors(others)))
-    return not any(some.broken(doubt) for some in rest)
+    return not any(some.broken(tolerance) for some in rest)
 
 
 def _planned_anew(problem: Problem, newer: Readings, players: Sequence[int]) -> dict[str, float]:
@@ -167,7 +167,7 @@ def _rates(problem: Problem, newer: Readings, live: Sequence[int]) -> dict[str, 
 
 
 def _rates_too_high(
-    game: Game, rows: ScoredRows, anew: dict[str, float], problem: Problem, doubt: Tolerance
+    game: Game, rows: ScoredRows, anew: dict[str, float], problem: Problem, tolerance: Tolerance
 ) -> Iterator[RateTooHigh]:
     planned = np.array([float(rate.bits) for rate in solve(game.source, problem.planner).rates])
     saved = planned - [anew.get(name, np.inf) for name in game.names]
@@ -182,7 +182,7 @@ def _rates_too_high(
         errors = chance.standard_errors(fitted, readings / game.readings(model.rows), memory)
         bias = chance.overfitting_bias(model.parameters().mean() / 2, readings, memory)
         allowed = np.maximum(
-            allowed, chance.critical_value(doubt.false_alarms, count, 1) * errors + bias
+            allowed, chance.critical_value(tolerance.false_alarms, count, 1) * errors + bias
         )
     for one in np.flatnonzero(worth & (saved > allowed)).tolist():
         name = game.names[one]

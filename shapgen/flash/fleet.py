@@ -38,13 +38,13 @@ def choose_boards(
 ) -> list[Board]:
     """The selected boards, once their files are known to be current."""
     headers = _select(topology, selection)
-    survey, proposal = preview_build(
+    output, proposal = preview_build(
         out, functools.partial(propose_topology, topology, templates=templates, workers=workers)
     )
     edited = {edit.name for edit in proposal.edits if edit.changes_files}
     if stale := [header.name for header in headers if header.name in edited]:
         raise StaleOutputError(
-            f"{survey.out} is stale for {listed(stale)}. Run `shapgen build` first, and give both "
+            f"{output.out} is stale for {listed(stale)}. Run `shapgen build` first, and give both "
             "commands the same -o and --templates."
         )
     entries = entries_of(proposal.document)

@@ -24,7 +24,7 @@ def build(
     """
     loaded, workers = Templates.load(None if templates is None else Path(templates)), Workers()
     done = write_build(
-        Path(out), lambda survey: propose_plan(plan, survey, loaded, workers), workers.progress
+        Path(out), lambda output: propose_plan(plan, output, loaded, workers), workers.progress
     )
     return done.changes
 
@@ -34,8 +34,8 @@ def preview_build(
 ) -> tuple[OutputFolder, Proposal]:
     """Work out a build, and write nothing."""
     try:
-        survey = OutputFolder.take(out)
-        return survey, propose(survey)
+        output = OutputFolder.take(out)
+        return output, propose(output)
     except OSError as error:
         raise InputError(f"{error.filename or out}: {error.strerror}. Make it readable.") from None
 
@@ -45,11 +45,11 @@ def write_build(
 ) -> Proposal:
     """Work out a build, then write it. Bad input is found before anything is written."""
     while True:
-        survey, proposal = preview_build(out, propose)
+        output, proposal = preview_build(out, propose)
         try:
             with exclusive(out, progress), progress.stage("Writing", None):
                 # Otherwise another build got in first, and the proposal is for a folder that was.
-                if folder_signature(out) == survey.signature:
+                if folder_signature(out) == output.signature:
                     keep(out, proposal.kept)
                     apply(out, proposal.edits, proposal.files)
                     return proposal

@@ -80,11 +80,11 @@ def is_comparable(document: Document) -> bool:
     """Whether a `plan.json`, which anyone may have edited, still holds what `compare` reads."""
     try:
         entries = entries_of(document)
-        seats = _sensor_places(entries, set(entries)).values()
+        places = _sensor_places(entries, set(entries)).values()
         has_ids = all("files_id" in entry for entry in entries.values())
     except (KeyError, TypeError, ValueError, AttributeError):
         return False
-    return has_ids and all(isinstance(seat.bits, int | float) for seat in seats)
+    return has_ids and all(isinstance(place.bits, int | float) for place in places)
 
 
 def _sensor_places(

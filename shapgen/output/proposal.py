@@ -39,29 +39,29 @@ class Proposal:
 
 
 def propose_plan(
-    plan: Plan, survey: OutputFolder, templates: Templates, workers: Workers
+    plan: Plan, output: OutputFolder, templates: Templates, workers: Workers
 ) -> Proposal:
     """For a plan that is already made."""
     stale = [
         header
         for header in plan.headers
-        if header.name in survey.damaged
-        or not survey.has_key(header.name, header_key(header.digest, header.device, templates))
+        if header.name in output.damaged
+        or not output.has_key(header.name, header_key(header.digest, header.device, templates))
     ]
-    return _propose(plan.topology, stale, plan.warnings, {}, survey, templates, workers)
+    return _propose(plan.topology, stale, plan.warnings, {}, output, templates, workers)
 
 
 def propose_topology(
-    topology: Topology, survey: OutputFolder, templates: Templates, workers: Workers
+    topology: Topology, output: OutputFolder, templates: Templates, workers: Workers
 ) -> Proposal:
     """Read the source only if some header may have changed, and plan only those that have."""
-    memo = SourceMemo.recall(survey.out / MEMO_FILE, topology)
+    memo = SourceMemo.recall(output.out / MEMO_FILE, topology)
     digests, warnings = memo.known_digests(topology), memo.warnings
     posed: dict[str, Problem] = {}
 
     def has_key(header: Header) -> bool:
         key = header_key(digests.get(header.name, ""), header.device, templates)
-        return survey.has_key(header.name, key)
+        return output.has_key(header.name, key)
 
     def read(headers: list[Header]) -> None:
         nonlocal warnings
@@ -72,13 +72,13 @@ def propose_topology(
             warnings = inputs.warnings
 
     read([one for one in topology.headers if not has_key(one)])
-    read([one for one in topology.headers if one.name in survey.damaged and one.name not in posed])
+    read([one for one in topology.headers if one.name in output.damaged and one.name not in posed])
     doubtful = (one for one in topology.headers if one.name in posed)
-    stale = [posed[one.name] for one in doubtful if one.name in survey.damaged or not has_key(one)]
+    stale = [posed[one.name] for one in doubtful if one.name in output.damaged or not has_key(one)]
     plans = solve_all(stale, workers)
     state = {MEMO_FILE: memo.updated(topology, digests, warnings).encode()}
     return _propose(
-        topology, plans, (*topology.warnings, *warnings), state, survey, templates, workers
+        topology, plans, (*topology.warnings, *warnings), state, output, templates, workers
     )
 
 
@@ -87,29 +87,29 @@ def _propose(
     plans: Sequence[ClusterPlan],
     warnings: Sequence[str],
     state: Mapping[str, bytes],
-    survey: OutputFolder,
+    output: OutputFolder,
     templates: Templates,
     workers: Workers,
 ) -> Proposal:
-    survey.refuse_to_overwrite_summaries()
+    output.refuse_to_overwrite_summaries()
     tasks = [(plan, templates) for plan in plans]
     seconds = sum(0.005 if len(plan.sensors) <= 12 else 0.3 for plan in plans)
     emitted = workers.map("Generating code", _emit, tasks, seconds)
 
-    manifests = dict(survey.manifests)
+    manifests = dict(output.manifests)
     names = dict.fromkeys(header.name for header in topology.headers)
-    occupied = {one.cluster for name in names if (one := survey.occupant(name))}
+    occupied = {one.cluster for name in names if (one := output.occupant(name))}
     edits = [
-        FolderEdit(name, {}, (*manifest.own_files(survey.out / name), MANIFEST_FILE))
+        FolderEdit(name, {}, (*manifest.own_files(output.out / name), MANIFEST_FILE))
         for name, manifest in manifests.items()
         if name not in occupied
     ]
     for plan, header in zip(plans, emitted, strict=True):
-        survey.refuse_to_overwrite_header(plan.name, header.files)
+        output.refuse_to_overwrite_header(plan.name, header.files)
         key = header_key(plan.digest, plan.device, templates)
         manifests[plan.name] = make_manifest(plan.name, key, header.files, header.entry)
         edits.append(
-            _edit(survey, plan.name, header.files | {MANIFEST_FILE: manifests[plan.name].encode()})
+            _edit(output, plan.name, header.files | {MANIFEST_FILE: manifests[plan.name].encode()})
         )
 
     entries = {name: manifests[name].entry for name in names}
@@ -118,13 +118,13 @@ def _propose(
     whole["report_id"] = report_id(report)
     summaries = {REPORT_FILE: report, PLAN_FILE: as_json(whole).encode()}
     stale = any(edit.changes_files for edit in edits) or any(
-        read_if_there(survey.out / name) != content for name, content in summaries.items()
+        read_if_there(output.out / name) != content for name, content in summaries.items()
     )
-    restored = {name: tuple(files) for name, files in survey.damaged.items() if name in names}
-    changes = compare(_last_entries(survey), entries, restored, stale)
+    restored = {name: tuple(files) for name, files in output.damaged.items() if name in names}
+    changes = compare(_last_entries(output), entries, restored, stale)
     kept = {
         f"{KEPT_FOLDER}/{hash_of(content)[:8]}/{name}": content
-        for name, content in survey.strangers(names)
+        for name, content in output.strangers(names)
     }
     return Proposal(edits, {**state, **summaries}, whole, changes, kept)
 
@@ -133,9 +133,9 @@ def _emit(task: tuple[ClusterPlan, Templates]) -> HeaderFiles:
     return emit_header(*task)
 
 
-def _edit(survey: OutputFolder, name: str, files: Mapping[str, bytes]) -> FolderEdit:
-    folder = survey.out / name
-    old = occupant.own_files(folder) if (occupant := survey.occupant(name)) else []
+def _edit(output: OutputFolder, name: str, files: Mapping[str, bytes]) -> FolderEdit:
+    folder = output.out / name
+    old = occupant.own_files(folder) if (occupant := output.occupant(name)) else []
     if folder.exists():
         write = {path: new for path, new in files.items() if read_if_there(folder / path) != new}
     else:
@@ -143,9 +143,9 @@ def _edit(survey: OutputFolder, name: str, files: Mapping[str, bytes]) -> Folder
     return FolderEdit(name, write, tuple(path for path in old if path not in files))
 
 
-def _last_entries(survey: OutputFolder) -> dict[str, Entry]:
+def _last_entries(output: OutputFolder) -> dict[str, Entry]:
     """From `plan.json`, so that headers which a killed build replaced still count as changed."""
-    last = survey.last_plan()
+    last = output.last_plan()
     if last is not None and is_comparable(last):
         return entries_of(last)
-    return {name: one.entry for name, one in survey.manifests.items() if one.entry}
+    return {name: one.entry for name, one in output.manifests.items() if one.entry}

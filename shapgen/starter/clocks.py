@@ -27,17 +27,17 @@ CALENDAR_NAME = re.compile(r"year|month|week(day)?|day|hour|minute|second", re.I
 HOUR_NAME = re.compile(r"(hour|hr|hh(mm(ss)?)?|time|stunde|heure|hora)(?![a-z])", re.IGNORECASE)
 
 
-def time_candidates(survey: LogSample) -> list[list[Column]]:
+def time_candidates(logs: LogSample) -> list[list[Column]]:
     """Each set of columns that could be `time`, the likeliest first."""
-    stamps = [column for column in survey.columns if column.is_stamp]
+    stamps = [column for column in logs.columns if column.is_stamp]
     dates = [column for column in stamps if not column.is_time_of_day]
     # The start and the end of a query are stamps too, but hardly ever change.
     most = max((column.codes.max() for column in dates), default=0)
     dates.sort(key=lambda column: 2 * column.codes.max() < most)
     clocks = [column for column in stamps if column.is_time_of_day]
-    numeric = [column for column in survey.columns if column.is_numeric]
+    numeric = [column for column in logs.columns if column.is_numeric]
     hours = [
-        c for c in numeric if HOUR_NAME.match(c.name) and c.is_whole and _runs_on(c, survey.files)
+        c for c in numeric if HOUR_NAME.match(c.name) and c.is_whole and _runs_on(c, logs.files)
     ]
     found = [[column] for column in (*dates, *clocks)]
     if dates and not re.search(r":(?!00)", "".join(dates[0].examples)):
@@ -45,24 +45,24 @@ def time_candidates(survey: LogSample) -> list[list[Column]]:
         is_repeated = dates[0].codes.max() + 1 < len(dates[0].codes)
         if of_day := clocks or (hours if is_repeated else []):
             found.insert(0, [dates[0], of_day[0]])
-    if parts := _date_parts(numeric, hours) if survey.has_header else _unnamed_date(survey):
+    if parts := _date_parts(numeric, hours) if logs.has_header else _unnamed_date(logs):
         found.append(parts)
-    named = [column for column in numeric if _is_named_time(column, survey.files)]
+    named = [column for column in numeric if _is_named_time(column, logs.files)]
     if named and named[0].name.lower() == "date" and hours:
         found.append([named[0], hours[0]])
-    compact = [c for c in numeric if c.is_compact_date and _runs_on(c, survey.files)]
+    compact = [c for c in numeric if c.is_compact_date and _runs_on(c, logs.files)]
     named = list(dict.fromkeys(compact + named))
     found += [[column] for column in named]
-    if len(survey.names) > 1:
-        counts = [c for c in numeric if c not in named and counts_time(c, survey.files)]
+    if len(logs.names) > 1:
+        counts = [c for c in numeric if c not in named and counts_time(c, logs.files)]
         found += [[c] for c in sorted(counts, key=lambda column: not _is_epoch(column))]
     return [columns for columns in found if all(column.name for column in columns)]
 
 
-def calendar_columns(survey: LogSample) -> set[Column]:
+def calendar_columns(logs: LogSample) -> set[Column]:
     """Columns such as `hour` or `weekday`, which only repeat what the time says."""
-    named = (column for column in survey.columns if CALENDAR_NAME.fullmatch(column.name))
-    return {c for c in named if not c.is_numeric or (c.is_whole and _runs_on(c, survey.files))}
+    named = (column for column in logs.columns if CALENDAR_NAME.fullmatch(column.name))
+    return {c for c in named if not c.is_numeric or (c.is_whole and _runs_on(c, logs.files))}
 
 
 def _is_named_time(column: Column, files: Groups) -> bool:
@@ -100,7 +100,7 @@ def _date_parts(columns: list[Column], hours: list[Column]) -> list[Column]:
     return parts if len(parts) >= 3 else []
 
 
-def _unnamed_date(survey: LogSample) -> list[Column]:
+def _unnamed_date(logs: LogSample) -> list[Column]:
     """A year, and after it a month, a day and so on, or the day of that year and a time."""
 
     def is_part(column: Column, low: int, high: int) -> bool:
@@ -108,14 +108,14 @@ def _unnamed_date(survey: LogSample) -> list[Column]:
             column.is_whole
             and low <= np.nanmin(column.numbers) <= np.nanmax(column.numbers) <= high
         )
-        return bool(is_within) and _runs_on(column, survey.files)
+        return bool(is_within) and _runs_on(column, logs.files)
 
-    for at, year in enumerate(survey.columns):
+    for at, year in enumerate(logs.columns):
         if is_part(year, 1950, 2099):
             for bounds in DATE_BOUNDS:
-                fits = map(is_part, survey.columns[at + 1 :], *zip(*bounds, strict=True))
+                fits = map(is_part, logs.columns[at + 1 :], *zip(*bounds, strict=True))
                 if (count := len(list(takewhile(bool, fits)))) >= 2:
-                    return survey.columns[at : at + 1 + count]
+                    return logs.columns[at : at + 1 + count]
     return []
 
 

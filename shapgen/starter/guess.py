@@ -58,12 +58,12 @@ def guess_topology(
     named = [*given.get("time", ()), *(given[key] for key in ("sensor", "value") if key in given)]
     expected = Expected(tuple(named), given.get("columns"), tuple(given.get("where", {}).items()))
     checked(LogOptions, {"time": "-", "timezone": given.get("timezone")}, "source")
-    survey = sample_logs(files, checked(FileOptions, file_keys, "source"), expected)
-    roles = guess_roles(survey, given)
+    logs = sample_logs(files, checked(FileOptions, file_keys, "source"), expected)
+    roles = guess_roles(logs, given)
     keys = dict(roles.keys)
-    log = read_log(survey.paths, checked(LogOptions, keys, "source"), None)
+    log = read_log(logs.paths, checked(LogOptions, keys, "source"), None)
 
-    readings, doubts = log.readings, [*survey.warnings, *roles.warnings]
+    readings, doubts = log.readings, [*logs.warnings, *roles.warnings]
     if "missing" not in keys and (codes := guess_fault_codes(readings)):
         keys["missing"] = codes
         readings = np.where(np.isin(readings, codes), np.nan, readings)
@@ -87,11 +87,11 @@ def guess_topology(
 
     names = ["main"] if len(groups) == 1 else [f"cluster-{n + 1}" for n in range(len(groups))]
     members = {name: [sensors[i] for i in group] for name, group in zip(names, groups, strict=True)}
-    paths = [_relative(path, folder) for path in survey.paths]
+    paths = [_relative(path, folder) for path in logs.paths]
     source = {"file": paths, **keys, "step": step or guess_step(readings, sensors)}
     guessed = source.keys() - {"file", *given, *(["step"] if step else [])}
     if "value" not in keys:
-        doubts += unread_columns(survey, log.left_out)
+        doubts += unread_columns(logs, log.left_out)
     if counters := [name for name in log.sensors if name in roles.counters]:
         doubts.append(
             f"left out {listed(counters)}, as counting time or rows. If one is a sensor, add it to "

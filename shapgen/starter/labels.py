@@ -24,7 +24,7 @@ SENSOR_NAME = re.compile(
 
 
 def guess_sensor(
-    survey: LogSample, columns: list[Column], times: Seconds | None, surely_long: bool
+    logs: LogSample, columns: list[Column], times: Seconds | None, surely_long: bool
 ) -> Column | None:
     """Of the columns that behave as labels, the one that best tells a time's rows apart."""
     if times is not None and np.isnan(times).all():
@@ -35,13 +35,13 @@ def guess_sensor(
         count = int(labels.max()) + 1
         if not column.examples or not 2 <= count <= len(labels) / 3:
             continue
-        is_named = _is_named(column, survey, surely_long)
+        is_named = _is_named(column, logs, surely_long)
         # Readings have fractions far more often than names do.
         if column.is_numeric and not column.is_whole:
             is_label = is_named and (takes_turns(labels) or _shares_times(labels, times))
         else:
             is_label = (
-                _is_surely_label(labels, survey.files, times)
+                _is_surely_label(labels, logs.files, times)
                 or (is_named and (surely_long or _may_be_label(column, times)))
                 or (times is not None and _separates_sensors(column, columns, times, is_named))
             )
@@ -109,12 +109,12 @@ def _smooths(label: Column, columns: list[Column], order: Groups, share: float) 
     )
 
 
-def _is_named(column: Column, survey: LogSample, surely_long: bool) -> bool:
+def _is_named(column: Column, logs: LogSample, surely_long: bool) -> bool:
     word = SENSOR_NAME.search(column.name.lower())
     if word is None:
         return False
     # `sensor_1` beside `sensor_2` holds readings, not names.
-    is_alone = sum(word[0] in name.lower() for name in survey.names) == 1
+    is_alone = sum(word[0] in name.lower() for name in logs.names) == 1
     return is_alone or surely_long or not column.is_numeric or takes_turns(column.codes)
 
 

@@ -34,37 +34,37 @@ class Roles:
     warnings: list[str]
 
 
-def guess_roles(survey: LogSample, given: dict[str, Any]) -> Roles:
+def guess_roles(logs: LogSample, given: dict[str, Any]) -> Roles:
     """Complete the keys that were given."""
     known = LogOptions.model_construct(**given)
-    candidates = time_candidates(survey)
-    clocks = {column for columns in candidates for column in columns} | calendar_columns(survey)
+    candidates = time_candidates(logs)
+    clocks = {column for columns in candidates for column in columns} | calendar_columns(logs)
     warnings = []
     if "time" in given:
-        candidates = [[survey.column(name) for name in given["time"]]]
+        candidates = [[logs.column(name) for name in given["time"]]]
         clocks.update(candidates[0])
-    elif candidates and not known.period and _is_file_per_day(survey, candidates[0]):
+    elif candidates and not known.period and _is_file_per_day(logs, candidates[0]):
         candidates = []
         warnings.append(
             "only the files' names hold the date, so there is no `time`: rows are taken in the "
             "order of `file`, and skipped samples go unseen. Add the date to each row to mend that."
         )
-    elif not candidates and survey.files.any():
-        warnings += unread_time(survey)
+    elif not candidates and logs.files.any():
+        warnings += unread_time(logs)
     time = candidates[0] if candidates else []
     times = read_times(time, known) if time else None
 
-    value = survey.column(given["value"]) if "value" in given else None
-    filtered = [survey.column(name) for name in given.get("where", ())]
-    rest = [c for c in survey.columns if c.name and c not in (*clocks, *filtered, value)]
+    value = logs.column(given["value"]) if "value" in given else None
+    filtered = [logs.column(name) for name in given.get("where", ())]
+    rest = [c for c in logs.columns if c.name and c not in (*clocks, *filtered, value)]
     if "sensor" in given:
-        sensor: Column | None = survey.column(given["sensor"])
+        sensor: Column | None = logs.column(given["sensor"])
     else:
-        sensor = guess_sensor(survey, rest, times, bool(value) and not survey.files.any())
-    if value is None and (sensor or _is_file_per_sensor(survey, times)):
+        sensor = guess_sensor(logs, rest, times, bool(value) and not logs.files.any())
+    if value is None and (sensor or _is_file_per_sensor(logs, times)):
         others = [column for column in rest if column is not sensor]
-        value = guess_value(others, sensor.codes if sensor else survey.files)
-    if value and not sensor and not survey.files.any() and not survey.other_headers:
+        value = guess_value(others, sensor.codes if sensor else logs.files)
+    if value and not sensor and not logs.files.any() and not logs.other_headers:
         raise InputError("no column seems to name the sensors. Say which with `sensor`.")
 
     if (
@@ -80,12 +80,12 @@ def guess_roles(survey: LogSample, given: dict[str, Any]) -> Roles:
         )
 
     keys: dict[str, Any] = {}
-    if not survey.has_header or (value and survey.respellings):
-        keys["columns"] = survey.names
+    if not logs.has_header or (value and logs.respellings):
+        keys["columns"] = logs.names
     if times is not None:
         if value:
             groups, values, own_times = (
-                sensor.codes if sensor else survey.files,
+                sensor.codes if sensor else logs.files,
                 value.numbers,
                 times,
             )
@@ -93,14 +93,14 @@ def guess_roles(survey: LogSample, given: dict[str, Any]) -> Roles:
             time, period = _line_up(candidates, times, groups, known)
         else:
             values, own_times, groups = _filled_cells(rest, times)
-            period = _wide_period(survey, own_times, groups, times)
-            warnings += [*rival_times(survey, time, known), *pooled_sensors(survey, rest, times)]
+            period = _wide_period(logs, own_times, groups, times)
+            warnings += [*rival_times(logs, time, known), *pooled_sensors(logs, rest, times)]
         if known.hold or holds_only_changes(values, own_times, groups, time[0].name):
             keys["hold"], period = True, polling_period(own_times, groups)
             warnings += [HOLD_WARNING] * (not known.hold)
         keys |= {"time": tuple(column.name for column in time), "period": period}
     if value:
-        warnings += renamed_columns(survey, [*time, *([sensor] if sensor else []), value])
+        warnings += renamed_columns(logs, [*time, *([sensor] if sensor else []), value])
     keys |= {"sensor": sensor and sensor.name, "value": value and value.name}
     settings = {key: item for key, item in given.items() if key not in ("time", "sensor", "value")}
     guessed = {key: item for key, item in keys.items() if item is not None}
@@ -116,19 +116,19 @@ def _only_numbers_rows(candidates: list[list[Column]], sensor: Column) -> bool:
     )
 
 
-def _is_file_per_day(survey: LogSample, time: list[Column]) -> bool:
+def _is_file_per_day(logs: LogSample, time: list[Column]) -> bool:
     """Whether the files are named by date, and their rows have only a time of day."""
-    names = [path.name for path in survey.paths]
+    names = [path.name for path in logs.paths]
     return time[0].is_time_of_day and len(same_but_for_dates(names)) == len(names)
 
 
-def _is_file_per_sensor(survey: LogSample, times: Seconds | None) -> bool:
+def _is_file_per_sensor(logs: LogSample, times: Seconds | None) -> bool:
     """Files with the same header are different sensors if they cover the same times."""
-    if not survey.files.any() or len(survey.other_headers) > len(survey.respellings):
+    if not logs.files.any() or len(logs.other_headers) > len(logs.respellings):
         return False
     if times is None:
-        return len(survey.names) == 1
-    return overlap(times, survey.files)
+        return len(logs.names) == 1
+    return overlap(times, logs.files)
 
 
 def _line_up(
@@ -153,13 +153,11 @@ def _filled_cells(columns: list[Column], times: Seconds) -> tuple[Seconds, Secon
     return values[sensors, rows], times[rows], sensors
 
 
-def _wide_period(
-    survey: LogSample, filled: Seconds, sensors: Groups, times: Seconds
-) -> float | None:
+def _wide_period(logs: LogSample, filled: Seconds, sensors: Groups, times: Seconds) -> float | None:
     """A wide log needs a period if its sensors are in different files, or on different rows."""
     period = (
         guess_period(filled, sensors) if len(filled) and not lines_up(filled, sensors) else None
     )
     if period and period > 1.5 * usual_spacing(np.unique(times[~np.isnan(times)])):
         return period
-    return guess_period(times, survey.files) if survey.other_headers else None
+    return guess_period(times, logs.files) if logs.other_headers else None

@@ -16,10 +16,10 @@ from shapgen.starter.sample import Column, LogSample, without_serials
 from shapgen.starter.timing import read_times, regularity, takes_turns
 
 
-def renamed_columns(survey: LogSample, used: Sequence[Column]) -> Iterator[str]:
+def renamed_columns(logs: LogSample, used: Sequence[Column]) -> Iterator[str]:
     """Columns in use that some files name otherwise, and that may then hold something else."""
     for column in used:
-        names = dict.fromkeys(header[column.position] for header in survey.respellings)
+        names = dict.fromkeys(header[column.position] for header in logs.respellings)
         if others := [
             one for one in names if one and without_serials(one) != without_serials(column.name)
         ]:
@@ -30,10 +30,10 @@ def renamed_columns(survey: LogSample, used: Sequence[Column]) -> Iterator[str]:
             )
 
 
-def rival_times(survey: LogSample, time: Sequence[Column], known: LogOptions) -> Iterator[str]:
+def rival_times(logs: LogSample, time: Sequence[Column], known: LogOptions) -> Iterator[str]:
     """Stamps that are written like the chosen ones and disagree, as each sensor's own may."""
     for chosen in (column for column in time if column.is_stamp):
-        alike = [c for c in survey.columns if c.is_stamp and _shape(c) == _shape(chosen)]
+        alike = [c for c in logs.columns if c.is_stamp and _shape(c) == _shape(chosen)]
         rivals = [column for column in alike if column not in time and column.codes.any()]
         if not rivals:
             continue
@@ -52,9 +52,9 @@ def _shape(column: Column) -> str:
     return re.sub(r"\w+", "0", column.examples[0])
 
 
-def unread_columns(survey: LogSample, left_out: Mapping[str, str]) -> Iterator[str]:
+def unread_columns(logs: LogSample, left_out: Mapping[str, str]) -> Iterator[str]:
     """Columns of a wide log that hold numbers, but are not read as sensors."""
-    stamps = {column.name for column in survey.columns if column.is_stamp}
+    stamps = {column.name for column in logs.columns if column.is_stamp}
     mixed = {name: cell for name, cell in left_out.items() if cell and name not in stamps}
     if mixed:
         yield (
@@ -62,14 +62,14 @@ def unread_columns(survey: LogSample, left_out: Mapping[str, str]) -> Iterator[s
             f"{quoted(next(iter(mixed.values())))}. If they hold readings, remove all but the "
             "number from each cell; if times, write them like 2024-01-31 23:59:00."
         )
-    for column in survey.columns:
-        if not column.name and column.is_numeric and not counts_time(column, survey.files):
+    for column in logs.columns:
+        if not column.name and column.is_numeric and not counts_time(column, logs.files):
             yield f"left out column {column.position + 1}, which has no name. Give it one."
 
 
-def pooled_sensors(survey: LogSample, columns: Sequence[Column], times: Seconds) -> Iterator[str]:
+def pooled_sensors(logs: LogSample, columns: Sequence[Column], times: Seconds) -> Iterator[str]:
     """In a log that is read as wide, a column whose values come and go as names of sensors do."""
-    is_steady = regularity(times, survey.files) > 0.8
+    is_steady = regularity(times, logs.files) > 0.8
     for column in columns:
         is_name = SENSOR_NAME.search(column.name.lower()) or not column.is_numeric
         is_recurring = 0 < column.codes.max() < len(column.codes) / 5
@@ -83,9 +83,9 @@ def pooled_sensors(survey: LogSample, columns: Sequence[Column], times: Seconds)
             return
 
 
-def unread_time(survey: LogSample) -> Iterator[str]:
+def unread_time(logs: LogSample) -> Iterator[str]:
     """For several files in which no time was found."""
-    for column in survey.columns:
+    for column in logs.columns:
         if not column.is_numeric and looks_like_time(column.name, column.examples):
             yield (
                 f"{quoted(column.name)} looks like a time, but {quoted(column.examples[0])} cannot "

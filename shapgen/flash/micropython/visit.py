@@ -22,20 +22,20 @@ def flash_micropython(board: Board, force: bool, dry_run: bool) -> BoardResult:
     findings: list[BoardState] = []
 
     def flash(remote: Remote) -> BoardResult:
-        survey = read_contents(remote, prefix)
-        findings.append(finding := _finding(board, survey, files))
+        contents = read_contents(remote, prefix)
+        findings.append(finding := _finding(board, contents, files))
         if refused := refusal(finding, force):
             return refused
         if dry_run:
             return dry_visit(board, finding)
-        if survey.home.has_folder(f"{prefix}_rates"):
-            tidy(remote, survey.home, prefix)
+        if contents.home.has_folder(f"{prefix}_rates"):
+            tidy(remote, contents.home, prefix)
             remote.reset()
-            survey = read_contents(remote, prefix)
+            contents = read_contents(remote, prefix)
         if not finding.is_current:
-            if hiding := list(survey.hiding(files)):
+            if hiding := list(contents.hiding(files)):
                 raise BoardError(f"{listed(hiding)} would hide the new files. Delete that.")
-            update.run(remote, survey.home)
+            update.run(remote, contents.home)
         checked = f"{counted(check_loading(remote, board), 'live set')} match the reference"
         if findings[0].is_current:
             return BoardResult(True, f"skipped: it has table {board.ids}; {checked}.")
@@ -51,8 +51,8 @@ def micropython_status(board: Board) -> BoardResult:
     files = _files(board)
 
     def status(remote: Remote) -> BoardResult:
-        survey = read_contents(remote, board.plan.device.prefix)
-        return status_visit(board, _finding(board, survey, files))
+        contents = read_contents(remote, board.plan.device.prefix)
+        return status_visit(board, _finding(board, contents, files))
 
     return _with_retries(board, files, status, lambda: 0)
 
@@ -108,19 +108,19 @@ def _files(board: Board) -> dict[str, bytes]:
     return {name: (board.folder / folder / name).read_bytes() for name in names}
 
 
-def _finding(board: Board, survey: BoardContents, files: Mapping[str, bytes]) -> BoardState:
-    name, prefix, home = board.plan.name, board.plan.device.prefix, survey.home
-    held = survey.held or next((one for one in survey.others if one.cluster != name), None)
+def _finding(board: Board, contents: BoardContents, files: Mapping[str, bytes]) -> BoardState:
+    name, prefix, home = board.plan.name, board.plan.device.prefix, contents.home
+    held = contents.held or next((one for one in contents.others if one.cluster != name), None)
     if held is None:
-        return BoardState("no table of this prefix" if survey.others else "no table")
+        return BoardState("no table of this prefix" if contents.others else "no table")
     if foreign := held.foreign_to(name):
         return foreign
     if leftovers(home, prefix):
         return BoardState(f"table {held.ids} and the remains of an interrupted update")
     # A table that is frozen into the firmware has no files to compare.
-    differs = not survey.is_frozen and (
+    differs = not contents.is_frozen and (
         any(not home.holds(*file) for file in files.items())
-        or any(survey.hiding(files))
+        or any(contents.hiding(files))
         or any(unused(home, prefix, files))
     )
     if held.ids == board.ids and differs:
