@@ -98,7 +98,7 @@ def _sensor_row(change: SensorChange) -> list[str]:
 
 
 def _bits(place: SensorPlace | None) -> str:
-    return f"{place.bits:.3f}{' (sampled)' if seat.sampled else ''}" if place else "-"
+    return f"{place.bits:.3f}{' (sampled)' if place.sampled else ''}" if place else "-"
 
 
 def _flashing(changes: Changes) -> str:
