@@ -62,6 +62,8 @@ def main(arguments: list[str]) -> None:
         install(*MICROPYTHON_STUBS)
         # One more worker than cores, as tests wait on boards; and idle BLAS threads would spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Hundreds of tests start a process, and each would otherwise compile shapgen again.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         run("pytest", f"--numprocesses={(os.cpu_count() or 1) + 1}", "--dist=worksteal", *rest)
     elif task == "lint":
         install("--editable", ".[test]")

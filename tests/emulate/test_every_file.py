@@ -65,6 +65,9 @@ def project(builds, tmp_path):
 
 
 def failures(project, file):
+    if "/arduino/" in file:  # no target runs these
+        ran = HeaderVerification("north", "", (Outcome("host"),), ())
+        return check_files(*project.plan.headers, project.out / "north", ran).failures
     target = needs("host" if "/c/" in file else "micropython")
     return "\n".join(map(str, shapgen.verify(*project, targets=[target]).failures))
 

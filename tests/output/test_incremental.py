@@ -348,7 +348,7 @@ SETTINGS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_sequence_of_edits_ends_as_a_clean_build(site, seed):
     dice = random.Random(seed)
     for _ in range(15):

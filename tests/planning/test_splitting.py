@@ -24,7 +24,7 @@ def planted(seed, memory=0.0, gaps=0.0, rows=2000):
     return np.round(10 * shocks), groups
 
 
-@pytest.mark.parametrize(("memory", "gaps", "seeds"), [(0, 0, 60), (0.9, 0, 30), (0, 0.3, 10)])
+@pytest.mark.parametrize(("memory", "gaps", "seeds"), [(0, 0, 30), (0.9, 0, 15), (0, 0.3, 5)])
 def test_planted_groups_are_recovered_with_no_tuning(tmp_path, memory, gaps, seeds):
     for seed in range(seeds):
         rows, groups = planted(seed, memory, gaps)

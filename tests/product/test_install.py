@@ -71,15 +71,10 @@ def test_help_loads_nothing_heavy():
 
 @pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "examples").iterdir()))
 def test_each_example_builds_and_verifies(tmp_path, example):
-    result = cli(
-        "build",
-        ROOT / "examples" / example / "topology.toml",
-        "-o",
-        tmp_path,
-        "--verify",
-        "--target",
-        "host",
-    )
+    """Those with a log are verified by the test of the wheel and by that of the README."""
+    folder = ROOT / "examples" / example
+    flags = [] if any(folder.glob("*.csv")) else ["--verify", "--target", "host"]
+    result = cli("build", folder / "topology.toml", "-o", tmp_path, *flags)
     assert (result.exit_code, "warning" in result.stderr) == (0, False)
 
 
