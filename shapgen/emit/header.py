@@ -40,11 +40,11 @@ def emit_header(cluster: ClusterPlan, templates: Templates) -> HeaderFiles:
 
     # The order of the files is part of their id, which tells whether a board must be flashed.
     images = {name: image for content in contents for name, image in content.images.items()}
-    files, prefix = dict(images), cluster.device.prefix
+    files = dict(images)
     for code in code_by_device(parts).values():
         variables = shared | list_variables(cluster, code, _titles(parts, code.device))
         files |= _device_files(cluster, code, sources, templates, variables)
-        c_files = {f"{prefix}_{one}": sources[code.path(f"c/{one}")] for one in code.c_files}
+        c_files = _c_files(cluster, code, sources)
         both = images[IMAGE_FILE], images.get(CODEC_FILE, b"")
         files |= library_files(cluster, code, c_files, both, templates)
     if (address := cluster.device.table_address) is not None:
@@ -60,6 +60,13 @@ def _titles(parts: list[Part], device: str) -> list[str]:
     return [part.title for part in parts if device in code_by_device([part])]
 
 
+def _c_files(
+    cluster: ClusterPlan, code: DeviceCode, sources: Mapping[str, bytes]
+) -> dict[str, bytes]:
+    prefix = cluster.device.prefix
+    return {f"{prefix}_{name}": sources[code.path(f"c/{name}")] for name in code.c_files}
+
+
 def _device_files(
     cluster: ClusterPlan,
     code: DeviceCode,
@@ -69,7 +76,7 @@ def _device_files(
 ) -> dict[str, bytes]:
     """One device's code, with the lists that build or install it."""
     prefix = cluster.device.prefix
-    files = {f"c/{prefix}_{name}": sources[code.path(f"c/{name}")] for name in code.c_files}
+    files = {f"c/{name}": source for name, source in _c_files(cluster, code, sources).items()}
     files |= {name: templates.render(f"{name}.j2", variables) for name in C_LISTS}
     modules = {
         f"{prefix}_{name}.py": sources[code.path(f"micropython/{name}.py")] for name in code.modules

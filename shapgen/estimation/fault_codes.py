@@ -30,10 +30,12 @@ def stray_values(column: Floats, fewest: int = FEWEST_REPEATS) -> list[float]:
 
 def without_strays(readings: Floats, sensors: Sequence[str]) -> tuple[Floats, list[str]]:
     """The readings with gaps in their place, and a warning for each sensor that has any."""
+    found = {index: stray_values(readings[:, index]) for index in _with_repeated_extreme(readings)}
+    readings = readings.copy() if any(found.values()) else readings
     warnings = []
-    for index in _with_repeated_extreme(readings):
-        if strays := stray_values(column := readings[:, index]):
-            is_stray, readings = np.isin(column, strays), readings.copy()
+    for index, strays in found.items():
+        if strays:
+            is_stray = np.isin(readings[:, index], strays)
             readings[is_stray, index] = np.nan
             values = " or ".join(f"{one:g}" for one in strays)
             warnings.append(

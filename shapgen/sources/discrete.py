@@ -21,7 +21,7 @@ class DiscreteSource(EntropySource):
     def __init__(self, outcomes: Indices, weights: Floats) -> None:
         self.size = outcomes.shape[1]
         possible = weights > 0
-        symbols = np.array([_ranks(column) for column in outcomes[possible].T])
+        symbols = np.array([ranks(column) for column in outcomes[possible].T])
         _, first, labels = np.unique(_labels(symbols), return_index=True, return_inverse=True)
         self._symbols = np.ascontiguousarray(symbols[:, first])  # a row for each player
         self._levels: list[int] = (self._symbols.max(axis=1) + 1).tolist()
@@ -111,7 +111,7 @@ class _Cells:
         labels += symbols if len(rows) == len(symbols) else symbols.take(rows)
         count = self.count * levels
         if count > _DENSE_CELLS_PER_ROW * len(rows) + 4096:
-            labels, count = _ranks(labels), len(rows)
+            labels, count = ranks(labels), len(rows)
         cell_masses = np.bincount(labels, masses)
         if count <= _FEW_CELLS_PER_ROW * len(rows):  # few outcomes are alone: go by cells
             occupied = (cell_masses > 0).nonzero()[0]
@@ -144,7 +144,8 @@ def _surprise(masses: Table) -> float:
     return -float(masses.dot(np.log2(masses)))
 
 
-def _ranks(values: Indices) -> Indices:
+def ranks(values: Floats | Indices) -> Indices:
+    """Number the different values from 0, in order."""
     return np.unique(values, return_inverse=True)[1]
 
 
@@ -155,6 +156,6 @@ def _labels(symbols: Indices) -> Indices:
     for row in symbols:
         levels = int(row.max()) + 1
         if count * levels >= 1 << 62:
-            labels, count = _ranks(labels), len(labels)
+            labels, count = ranks(labels), len(labels)
         labels, count = labels * levels + row, count * levels
-    return _ranks(labels)
+    return ranks(labels)

@@ -10,7 +10,7 @@ import numpy as np
 from shapgen.codec.fitting.floats import Flags
 from shapgen.estimation.scoring.model import GroupEntropies, ScoredRows, ScoringModel, gap_patterns
 from shapgen.game.types import Floats, Indices
-from shapgen.sources.discrete import DiscreteSource
+from shapgen.sources.discrete import DiscreteSource, ranks
 
 FEWEST_ROWS = 30
 
@@ -47,7 +47,7 @@ class CountedModel(ScoringModel):
     def excess_in_order(self, rows: ScoredRows) -> Floats:
         known, total = len(self.counts), self.counts.sum()
         symbols = [
-            _ranks(np.append(*pair)) for pair in zip(self.outcomes.T, rows.values.T, strict=True)
+            ranks(np.append(*pair)) for pair in zip(self.outcomes.T, rows.values.T, strict=True)
         ]
         patterns, pattern_of_row = gap_patterns(rows.seen)
         excess = np.full(rows.values.shape, np.nan)
@@ -57,7 +57,7 @@ class CountedModel(ScoringModel):
             labels, before = np.zeros(len(both), dtype=np.intp), np.full(len(both), total)
             for sensor in np.flatnonzero(pattern):
                 column = symbols[sensor][both]
-                labels = _ranks(labels * (column.max() + 1) + column)
+                labels = ranks(labels * (column.max() + 1) + column)
                 after = self._counted(labels)
                 alone = (self._counted(column) + 0.5) / (total + 1)
                 expected = self.counts @ np.log2(before[:known] / after[:known]) / total
@@ -87,13 +87,9 @@ class CountedModel(ScoringModel):
         return GroupEntropies(*figures)
 
 
-def _ranks(values: Floats | Indices) -> Indices:
-    return np.unique(values, return_inverse=True)[1]
-
-
 def _labels(values: Floats) -> Indices:
     """Number the different rows from 0."""
     labels = np.zeros(len(values), dtype=np.intp)
-    for column in map(_ranks, values.T):
-        labels = _ranks(labels * (column.max() + 1) + column)
+    for column in map(ranks, values.T):
+        labels = ranks(labels * (column.max() + 1) + column)
     return labels

@@ -1,6 +1,5 @@
 """From a file to its tables."""
 
-import csv
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -58,7 +57,7 @@ def _of_archive(
             is_harmless = isinstance(error, NoRowsError) or member.suffix != largest.suffix
             if member == largest or not is_harmless:
                 raise
-    needed = [name for name in expected.names if NameIndex(tables[largest].names).find_column(name)]
+    needed = list(filter(NameIndex(tables[largest].names).find_column, expected.names))
     logs = {
         member: table
         for member, table in tables.items()
@@ -139,7 +138,7 @@ def _joined(tables: Sequence[LogTable], options: FileOptions, expected: Expected
     delimiter = tables[0].layout.delimiter.replace(" ", "\t")
     text = io.StringIO()
     pd.concat(frames).replace("\n", " ", regex=True).to_csv(
-        text, sep=delimiter, index=False, lineterminator="\n", quoting=csv.QUOTE_MINIMAL
+        text, sep=delimiter, index=False, lineterminator="\n"
     )
     numbers = np.concatenate([[1], *(table.origin.lines for table in tables)]).tolist()
     lines = Lines(tables[0].origin.path, text.getvalue().encode(), numbers)
