@@ -2,6 +2,8 @@ import pytest
 
 from tests.codec.c_codec import CCodec
 from tests.codec.clusters import build_cluster
+from tests.codec.devices import InC
+from tests.codec.recovery import Builds, shorten_search
 
 
 @pytest.fixture(scope="session")
@@ -14,3 +16,16 @@ def trio(tmp_path_factory):
 @pytest.fixture(scope="session")
 def c_codec(trio, tmp_path_factory):
     return CCodec(trio.header, tmp_path_factory.mktemp("library"))
+
+
+@pytest.fixture(scope="session")
+def builds(tmp_path_factory):
+    """Clusters by name. Devices run the code of the usual one, and take images from the others."""
+    builds = Builds(tmp_path_factory.mktemp("builds"))
+    shorten_search(builds["usual"].header)
+    return builds
+
+
+@pytest.fixture(scope="session")
+def in_c(builds, tmp_path_factory):
+    return InC(builds["usual"].header, tmp_path_factory.mktemp("library"))

@@ -9,61 +9,18 @@ from shapgen.codec.format import BLOCK_MASK, GAP, HORIZON, SYNC
 from shapgen.codec.framing.packets import encode_packets
 from shapgen.codec.image import read_codec
 from tests.codec.c_codec import PACKET
-from tests.codec.clusters import Built, build_cluster, damage
-from tests.codec.devices import LATE, LOST, READING, REPLY, InC, InPython, Recorded
+from tests.codec.clusters import Built
+from tests.codec.devices import LATE, LOST, READING, REPLY, InC, InPython
+from tests.codec.recovery import KEYS, RECOVERY, assert_recovers, shorten_search
 from tests.codec.world import SENSORS, World
 from tests.support import ROOT
 
-RECOVERY = 4
-"""The blocks within which docs/firmware.md says that a sensor delivers again."""
 OLD_RECOVERY = 7
 
-_KEYS = {
-    "usual": (64, 51, 0),
-    "retrained": (64, 51, 1),
-    "smaller payload": (64, 20, 0),
-    "larger payload": (64, 70, 0),
-    "other block": (80, 51, 0),
-    "default": (256, 222, 0),
-    "long": (1024, 222, 0),
-}
-
-
-class Builds(dict):
-    def __init__(self, folder):
-        self._folder = folder
-
-    def __missing__(self, name):
-        block, payload, seed = _KEYS[name]
-        keys = f"block = {block}\npayload = {payload}\npacket_overhead = 0"
-        return self.setdefault(name, build_cluster(self._folder / name, "abc", keys, seed=seed))
-
 
 @pytest.fixture(scope="module")
-def builds(tmp_path_factory):
-    return Builds(tmp_path_factory.mktemp("builds"))
-
-
-def shorten_search(folder):
-    """A search that stalls is cut short, which would otherwise take most of the time."""
-    damage(folder / "c/shapgen_codec.c", r"(define MOST_STEPS) \S+", r"\1 200u")
-    damage(folder / "micropython/shapgen_search.py", r"(_MOST_STEPS) = \d+", r"\1 = 200")
-    return folder
-
-
-@pytest.fixture(scope="module")
-def folder(builds):
-    return shorten_search(builds["usual"].header)
-
-
-@pytest.fixture(scope="module")
-def in_c(folder, tmp_path_factory):
-    return InC(folder, tmp_path_factory.mktemp("library"))
-
-
-@pytest.fixture(scope="module")
-def in_python(folder):
-    return InPython(folder)
+def in_python(builds):
+    return InPython(builds["usual"].header)
 
 
 @pytest.fixture(params=["in_c", "in_python"])
@@ -93,15 +50,6 @@ def in_c_and_once_in_python(name, values):
 
 def started(code, built, sensors=None, **options):
     return World(code, sensors or code, built, **options).settle().run(3)
-
-
-def assert_recovers(world, blocks=RECOVERY, within=0, gaps=0):
-    """After so many blocks, two more arrive whole and at the right time."""
-    start = world.run(blocks).now
-    end = world.run(2).now
-    world.run(3)
-    for sensor in range(SENSORS):
-        assert len(world.readings(sensor, start, end, within)) >= end - start - gaps, sensor
 
 
 def assert_each_is_given_once(world):
@@ -185,7 +133,7 @@ def test_a_sensor_that_joins_after_the_headers_clock_has_stopped_is_put_right(co
     assert_recovers(world, 2)
 
 
-@in_c_and_once_in_python("change", list(_KEYS)[1:5])
+@in_c_and_once_in_python("change", list(KEYS)[1:5])
 def test_flashing_the_header_alone_is_enough(code, builds, change):
     world = started(code, builds["usual"]).run(0.5)
     world.boot_header(builds[change])
@@ -193,10 +141,10 @@ def test_flashing_the_header_alone_is_enough(code, builds, change):
     assert world.worst() == 0
 
 
-@pytest.mark.parametrize("change", [*list(_KEYS)[1:5], 64 * 5, 64 * 40, 64 * 64, -64 * 40])
+@pytest.mark.parametrize("change", [*list(KEYS)[1:5], 64 * 5, 64 * 40, 64 * 64, -64 * 40])
 def test_sensors_of_the_first_release_recover_under_todays_header(in_c, old_c, builds, change):
     world = started(in_c, builds["usual"], old_c).run(0.5)
-    if change in _KEYS:
+    if change in KEYS:
         world.boot_header(builds[change])
     else:
         world.now += change
@@ -391,48 +339,6 @@ def test_a_reused_tag_seldom_costs_a_message_whose_fragments_are_reordered(code,
                 events = iter(lambda: world.header.step(10**6), (0,))
                 got += [event[-1] for event in events if event[0] == READING]
     assert got == sent
-
-
-def storm(world, builds, events, drift):
-    """Everyday events, at random, on a radio that is poor in a way of its own."""
-    dice = world.dice
-    world.shuffles, world.rides = True, dice.random() < 0.3
-    world.rates = [1 + dice.choice((0, drift, -drift)) for _ in range(SENSORS)]
-    world.flushes = dice.choice((0, 0, 0.02))
-    for _ in range(events):
-        world.loss, world.repeats = dice.choice((0, 0.1, 0.4)), dice.choice((0, 0.2))
-        world.capacity = dice.choice(((255, 255), (255, 255), (11, 80), (11, 11)))
-        event = dice.randrange(6)
-        if event == 0:
-            world.now += dice.choice((-1, 1)) * dice.choice((5, 70, 640, 2560, 4096, 9999))
-        elif event == 1:
-            world.boot_header(builds[dice.choice(list(_KEYS)[:5])])
-        elif event == 2:
-            world.boot_sensor(dice.randrange(SENSORS))
-        elif event == 3:
-            world.loss = 1
-            world.run(dice.choice((1, 3, 8)))
-        elif event == 4:  # A sensor stalls, and does not make up its samples.
-            rate, world.rates[0] = world.rates[0], 0
-            world.run(dice.uniform(0.1, 2)).rates[0] = rate
-        world.run(dice.uniform(0, 2))
-    world.loss = 0
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_it_recovers_from_any_storm_in_any_order_of_calls(in_c, builds, seed):
-    """The order of calls alone makes a sample's time uncertain by one."""
-    world = World(in_c, in_c, builds["usual"], seed, block=BLOCK_MASK - 5)
-    storm(world, builds, 8, drift=0.002 * (seed % 2))
-    assert_recovers(world, within=1 + seed % 2, gaps=2)
-
-
-@pytest.mark.parametrize("seed", range(100, 103))
-def test_a_real_micropython_weathers_a_storm_as_the_c_does(in_c, folder, builds, seed, tmp_path):
-    world = World(recorded := Recorded(in_c), recorded, builds["usual"], seed, block=BLOCK_MASK - 5)
-    storm(world, builds, 6, drift=0.002)
-    assert_recovers(world, within=2, gaps=2)
-    assert recorded.play(folder, tmp_path) == len(recorded.calls) > 10_000
 
 
 @pytest.mark.parametrize("lost", [16, 58, 64, 10**6])
