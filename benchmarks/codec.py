@@ -1,4 +1,9 @@
-"""The bytes that the codec puts on the air, against other compressors and against itself alone."""
+"""The bytes that the codec puts on the air, against other compressors and against itself alone.
+
+The first half of a log is fitted, and the second goes through the generated C, a block to a packet.
+Peers have their best settings and a sequence byte, and pay for no check or gap. tamp and heatshrink
+get zigzagged changes. The saving of joint coding is of all bytes in both directions.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""A collector's backhaul, against passing on its sensors' uplinks as they came."""
+"""A collector's backhaul, against passing on its sensors' uplinks as they came.
+
+The first half of a log is fitted, and the second goes through collector_loop.c. The price of the
+saving is delay: a row waits for its repeats, and then for its block to end.
+"""
 
 import random
 import runpy

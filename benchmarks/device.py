@@ -1,4 +1,9 @@
-"""What tables and a codec cost on a device, and what the safe rule gives up."""
+"""What tables and a codec cost on a device, and what the safe rule gives up.
+
+Code is all the flash that a link takes, but for `assign`'s table. RAM counts the caller's buffers,
+which are 2,034 bytes on an encoder or a sensor. The header's instructions are for 3,072 rows of the
+log that it was not fitted to, and the others' for seeded readings.
+"""
 
 import ctypes
 import itertools

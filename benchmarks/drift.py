@@ -1,4 +1,7 @@
-"""How often `drift` calls a fresh draw from the plan's own source a change."""
+"""How often `drift` calls a fresh draw from the plan's own source a change.
+
+It draws two logs from one source, 500 times for each of nine sources.
+"""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple

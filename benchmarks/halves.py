@@ -1,4 +1,7 @@
-"""Fitting a codec to the first half of a log, and sending the second through the generated C."""
+"""Fitting a codec to the first half of a log, and sending the second through the generated C.
+
+The published logs are not shipped, and are read from ../shared.
+"""
 
 import contextlib
 import json

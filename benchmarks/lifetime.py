@@ -1,4 +1,13 @@
-"""Lifetime rates: how long they take to plan, and what they give a sensor that is far away."""
+"""Lifetime rates: how long they take to plan, and what they give a sensor that is far away.
+
+The mast's north anemometer at 60 m is on LoRaWAN at SF12, and the other five at SF7. The second
+half of the log is replayed with no loss, in blocks of 256 and packets of 51 bytes. The gain is
+modest because the codec reaches under half of the bound's saving, and no sensor can go below its
+entropy given the rest.
+
+Planning is timed as whole commands, for 200 Gaussian sensors in one subgame. Its last column is the
+first battery's life at the bound, over that with Shapley rates.
+"""
 
 import json
 import tempfile

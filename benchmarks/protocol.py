@@ -1,4 +1,10 @@
-"""The protocol under every fault at once, and how fairly it shares the saving."""
+"""The protocol under every fault at once, and how fairly it shares the saving.
+
+Five synthetic sensors run in the generated C. Up to 30% of packets are lost, 10% repeated and 10%
+late, and nodes die and reboot. A sample may be reported lost, as its sensor was joining, full or
+dead, but none may be wrong or lost quietly. Fairness is each sensor's part of the saving over 100
+blocks, against its Shapley due.
+"""
 
 import os
 import tempfile

@@ -1,4 +1,8 @@
-"""The size of `server/decoder.js`, and its time for a packet on each server's engine."""
+"""The size of `server/decoder.js`, and its time for a packet on each server's engine.
+
+The models use every term. Time follows the count of readings, so the slowest packets hold steady
+ones. Each is the least of nine runs. The manual's goja is Debian's, of 2017.
+"""
 
 import os
 import shutil

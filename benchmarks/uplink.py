@@ -1,4 +1,18 @@
-"""The bytes of a one-way link's packets against codes by hand, and the rows that outlive losses."""
+"""The bytes of a one-way link's packets against codes by hand, and the rows that outlive losses.
+
+The first half of a log is fitted, and the second goes through the reference, with `repeat = 0` for
+the sizes. The other codes are given each quantity's range in the whole log, and have no check of
+the model and no gaps.
+
+- By hand bit-packs the first row, gives the changes each packet's best Rice code, and pays a byte
+  for a counter. A struct gives each quantity whole bytes, and pays the same byte.
+- Cayenne LPP has a channel and a type before each reading, and no counter or time. A quantity whose
+  range fits a byte is a digital input, of 3 bytes. Any other is an analog input, of 4, rescaled to
+  lose nothing.
+
+With few, slow quantities, the byte that names the model costs about what the model saves. Airtime
+counts LoRaWAN's 13 bytes and its preamble, so most of its saving comes from sending fewer packets.
+"""
 
 import functools
 import runpy

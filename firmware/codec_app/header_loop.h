@@ -1,6 +1,12 @@
 /* A cluster header's main loop: it serves its radio, and decodes and forwards in between.
  *
  * Build header_loop.c with the files of the header's c/ folder, and supply the port.
+ *
+ * If a sensor and its header both reboot before a block is forwarded, that block never reaches the
+ * sink, and is reported lost.
+ *
+ * In MicroPython, the port's functions are the methods of a Port. serial/ has a port over a serial
+ * line, which there starts by header_main.run(source, sink). boards/board.h builds it for QEMU.
  */
 #ifndef HEADER_LOOP_H
 #define HEADER_LOOP_H
@@ -57,7 +63,8 @@ void header_port_lost(unsigned sensor, uint32_t block, unsigned offset, unsigned
 /* Takes a packet for the sink, and answers for it: the sensors are about to drop their copies. */
 void header_port_forward(const uint8_t *packet, size_t size);
 
-/* Keeps a block over a reboot. An older one is safe to start with, so not every call need write. */
+/* Keeps the first unfinished block over a reboot. It is called about once a block, so spread the
+ * wear: an older one is safe to start with. A dead sensor holds it back by 32 blocks. */
 void header_port_save(uint32_t block);
 
 #endif

@@ -1,6 +1,9 @@
 /* A sensor's main loop: it samples, and talks to its header.
  *
  * Build sensor_loop.c with the files of any header's sensor/c/ folder, and supply the port.
+ *
+ * In MicroPython, the port's functions are the methods of a Port. serial/ has a port over a serial
+ * line, which there starts by sensor_main.run(source, sink). boards/board.h builds it for QEMU.
  */
 #ifndef SENSOR_LOOP_H
 #define SENSOR_LOOP_H

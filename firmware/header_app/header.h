@@ -6,6 +6,8 @@
  * resend as done. On any other, use safe_header.h, or ../codec_app with shapgen's own codec.
  * It is no sink either, as it cannot tell that a cluster has lost a sensor. A sink calls
  * shapgen_assign_degraded.
+ *
+ * microbit/ makes a whole image of it.
  */
 #ifndef HEADER_H
 #define HEADER_H

@@ -6,6 +6,10 @@
  * functions at the end. Sensors go by their indexes, which shapgen_table_find gives for a name.
  * It is no sink, as it cannot tell that a cluster has lost a sensor. A sink calls
  * shapgen_assign_degraded.
+ *
+ * Packets must name their block, and sensors must keep their last 10. By default a sensor is dead
+ * after 4 silent blocks. A block that is 6 old is asked for in enough bits to decode each sensor
+ * alone, and one that is 9 old is settled.
  */
 #ifndef SAFE_HEADER_H
 #define SAFE_HEADER_H

@@ -1,6 +1,18 @@
 /* A one-way header's main loop: it puts its sensors' rows on one clock, and forwards them together.
  *
  * Build collector_loop.c with the files of the header's c/ folder, and supply the port.
+ *
+ * It merges repeats and split rows, and holds each sample for `rows` + `repeat` + 1 periods. What
+ * did not come is a gap. `shapgen decode` reads its packets, with --start if they begin long after
+ * sample 0.
+ * - A row goes to a sample within a period of when it was taken, if packets come promptly and the
+ *   sensor's clock is within 1.5%. A slow sensor leaves a gap now and then; a fast one loses a row.
+ * - A packet that is over a period off its sensor's count is dropped as late, unless a reboot
+ *   explains it or the last was off by as much. The first after a boot of either end cannot be
+ *   checked, and a stall of one period passes for delay.
+ * - It saves nothing, so a reboot loses the unfinished block, and `decode` says so. Flush, or
+ *   shorten `block`, to risk less.
+ * - It reads only the built-in model.
  */
 #ifndef COLLECTOR_LOOP_H
 #define COLLECTOR_LOOP_H

@@ -1,4 +1,8 @@
-"""Algorithm 1 of Ding, Smith, Sadeghi and Rakotoarivelo: the finest decomposer of a game."""
+"""Algorithm 1 of Ding, Smith, Sadeghi and Rakotoarivelo: the finest decomposer of a game.
+
+A game splits into the groups C if H(V) is the sum of their H(C). Unlike the paper, shapgen compares
+entropies with a tolerance. In its Example 3, sensors 2 and 3 share 1/2 bit, and not 5/2.
+"""
 
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -2,6 +2,9 @@
 
 Coding groups apart costs the sum of their entropies less their joint entropy. Starting from single
 players, groups are merged until that cost is within an allowance.
+
+Merges are then undone where that allows. The order of the players does not matter. By default the
+allowance is what independent sensors would reach by chance in one cluster of a thousand.
 """
 
 import itertools

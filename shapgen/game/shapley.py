@@ -5,6 +5,9 @@ With w(s) = s!(n-s-1)!/n!, gathering the terms of each group in the definition g
     value[i] = sum over S that hold i of (w(|S|-1) + w(|S|)) H(S)  -  sum over all S of w(|S|) H(S)
 
 so one pass over the table serves every player.
+
+It is the mean over orders, and not over distinct corners as in the paper. Sampling takes random
+orders with their reverses.
 """
 
 import itertools

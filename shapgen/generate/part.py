@@ -1,4 +1,12 @@
-"""What a part of a header's folder must say of itself, and where its files then lie."""
+"""What a part of a header's folder must say of itself, and where its files then lie.
+
+The parts are the rate table, and the codec or the uplink. Each names its images and its sources.
+The file lists, the Arduino libraries, the bytecode, the recovery of a lost manifest and the modules
+that `flash` installs all follow from those names.
+
+For new files, write a `Part` and its templates, and add it to `PARTS` in header.py. A new file of
+firmware/codec/ is named in plain_source.py and in firmware/cmake/shapgen.cmake.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field

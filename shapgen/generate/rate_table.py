@@ -1,4 +1,7 @@
-"""The part that every header has: its rate table, and the code that reads it."""
+"""The part that every header has: its rate table, and the code that reads it.
+
+The built-in table is the same image as table.bin, so each language has one reader to verify.
+"""
 
 from shapgen.common.images import CRC_SIZE
 from shapgen.generate.flash_formats import FLASH_FILES

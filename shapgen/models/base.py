@@ -1,4 +1,8 @@
-"""What the rest of shapgen may ask of an entropy model."""
+"""What the rest of shapgen may ask of an entropy model.
+
+For a new model, write an `EntropySource` and its section of the topology. Register them in
+planning/topology/loader.py and planning/inputs.py.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,4 +1,8 @@
-"""What is known of some sensors, and so which estimator applies: a stated model, or readings."""
+"""What is known of some sensors, and so which estimator applies: a stated model, or readings.
+
+A stated covariance does not say where readings lie within their steps. So where a sensor's spread
+s, given the others, is under 0.6 step, the quantiser's 1/12 rises by (1 - s^2/0.36)/6.
+"""
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence

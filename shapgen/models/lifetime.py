@@ -1,4 +1,10 @@
-"""A source's lifetime rates, each by the surest way that its model and size allow."""
+"""A source's lifetime rates, each by the surest way that its model and size allow.
+
+The most overpaid group is found by a maximum flow for components, and by trying every group for a
+stated table; both give fractions. Other models try every group in floats up to 12 sensors, and then
+use Wolfe's minimum-norm algorithm. Its proof is a mean of corners, so rates are achievable even if
+it is cut short, after about a minute, and their `error` is then a bound.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

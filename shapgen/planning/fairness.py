@@ -1,4 +1,7 @@
-"""What each sensor can afford, and how long it lasts under either kind of fairness."""
+"""What each sensor can afford, and how long it lasts under either kind of fairness.
+
+Beside lifetime rates, the Shapley value of over 14 sensors is a small sample, shown as estimated.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

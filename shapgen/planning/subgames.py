@@ -1,4 +1,8 @@
-"""Splitting a header's game into subgames, and solving each: exactly if that can finish."""
+"""Splitting a header's game into subgames, and solving each: exactly if that can finish.
+
+A component's bits are split equally among its observers. Other models compute every group's
+entropy, up to their limit or about 20 clusters of ten for a sink, and are sampled beyond it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

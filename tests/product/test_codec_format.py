@@ -1,5 +1,7 @@
-"""The vectors of docs/formats.md, against that page's own rules and against the encoder."""
+"""The messages of docs/vectors.json, against the rules of docs/formats.md and the encoder."""
 
+import itertools
+import json
 import re
 import struct
 
@@ -11,8 +13,8 @@ from shapgen.codec.model import Model
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs/formats.md").read_text(encoding="utf-8")
-MODEL = bytes.fromhex(re.findall(r"```text\n([0-9a-f\s]+)```", PAGE)[0])
-VECTORS = re.findall(r"^\| (\d+) \| `([-!\d ]+)` \| (.*) \|$", PAGE, re.M)
+FROZEN = json.loads((ROOT / "docs/vectors.json").read_bytes())
+MODEL, VECTORS = bytes.fromhex(FROZEN["messages"]["model"]), FROZEN["messages"]["vectors"]
 TAILS = [int(word) for word in re.findall(r"TAILS = ([\d\s]+)", PAGE)[0].split()]
 
 
@@ -122,17 +124,20 @@ def test_the_vectors_are_all_there():
     assert (len(VECTORS), len(MODEL)) == (5, 51)
 
 
-@pytest.mark.parametrize(("block", "samples", "shown"), VECTORS)
-def test_a_vector(block, samples, shown):
-    packets = [bytes.fromhex(one) for one in re.findall(r"`(\w+)`", shown)]
-    symbols = [{"-": GAP, "!": END}.get(word) or int(word) for word in samples.split()]
-    assert list(encode_packets(Model.decode(MODEL), symbols, int(block))) == packets
+@pytest.mark.parametrize("vector", VECTORS)
+def test_a_vector(vector):
+    block, samples = vector["block"], vector["samples"]
+    packets = [bytes.fromhex(one) for one in vector["packets"]]
+    symbols = [{None: GAP, "flush": END}.get(one, one) for one in samples]
+    assert list(encode_packets(Model.decode(MODEL), symbols, block)) == packets
 
     messages, offset = b"", 0
-    for part in samples.split("!"):
-        message = ByThePage(int(block), offset)
-        for word in part.split():
-            message.put(-(2**29) if word == "-" else int(word))
-        offset += len(part.split())
+    for is_flush, part in itertools.groupby(samples, lambda one: one == "flush"):
+        if is_flush:
+            continue
+        message = ByThePage(block, offset)
+        for one in part:
+            message.put(-(2**29) if one is None else one)
+            offset += 1
         messages += message.finish(is_early=offset < 8)
     assert b"".join(one[2:] if one[0] >> 6 == 2 else one for one in packets) == messages

@@ -197,6 +197,41 @@ def test_python(built, text):
         exec(text, {})
 
 
+BOTH_ENDS = """\
+from shapgen_cluster import IMAGE
+from shapgen_codec import Codec
+from shapgen_decoder import Decoder, Inbox
+from shapgen_encoder import GAP, Encoder
+from shapgen_models import MODELS, PAYLOAD
+
+encoder, packet = Encoder(MODELS["ridge"], 0, bytearray(256)), bytearray(PAYLOAD)
+for symbol in (215, None, 217):
+    encoder.put(symbol)
+encoder.flush()
+size = encoder.packet(packet)
+
+model = Codec(IMAGE).model(2)
+inbox, symbols = Inbox(model), [0] * 256
+assert inbox.put(packet, size) == 1
+count = Decoder().decode_next(model, inbox.message, inbox.size, symbols)
+assert symbols[:count] == [215, GAP, 217]
+"""
+FROM_A_FILE = """\
+from shapgen_table import open_file
+
+table = open_file("table.bin")
+rates = [0] * table.sensor_count
+table.assign(b"\\x07", rates)
+assert rates[table.find("ridge")] > 0
+table.close()
+"""
+
+
+@pytest.mark.parametrize("text", [BOTH_ENDS, FROM_A_FILE], ids=["both ends", "from a file"])
+def test_the_micropython_that_the_c_headers_name(built, text):
+    test_python(built, text)
+
+
 @pytest.mark.parametrize("text", blocks("cmake"))
 def test_cmake(built, text, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)

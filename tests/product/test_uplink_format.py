@@ -1,6 +1,5 @@
-"""The uplink's vectors in docs/formats.md, against that page's own rules and the reference."""
+"""The uplinks of docs/vectors.json, against the rules of docs/formats.md and the reference."""
 
-import re
 import struct
 
 import pytest
@@ -9,11 +8,10 @@ from shapgen.codec.format import GAP
 from shapgen.codec.uplink.model import Prior, Quantity, UplinkModel
 from shapgen.codec.uplink.packets import read_packet, send
 from shapgen.common.grid import Grid
-from tests.product.test_codec_format import PAGE, TAILS, ByThePage, clamp, inverse
+from tests.product.test_codec_format import FROZEN, TAILS, ByThePage, clamp, inverse
 from tests.uplink import cases
 
-MODEL = bytes.fromhex(re.findall(r"```text\n([0-9a-f\s]+)```", PAGE)[1])
-VECTORS = re.findall(r"^\| (\d+) \| `([-\d ]+,[-\d ,]+)` \| (.*) \|$", PAGE, re.M)
+MODEL, VECTORS = bytes.fromhex(FROZEN["uplinks"]["model"]), FROZEN["uplinks"]["vectors"]
 
 
 class UplinkByThePage:
@@ -142,7 +140,7 @@ class UplinkByThePage:
         return p, min(abs(error(2 * c)), 16 * (scale + 16))
 
 
-def the_pages_model():
+def the_frozen_model():
     quantities = []
     for at in range(6, len(MODEL), 52):
         origin, turn = struct.unpack_from("<iI", MODEL, at)
@@ -151,15 +149,15 @@ def the_pages_model():
     return UplinkModel(tuple(quantities), MODEL[2], MODEL[3], None, MODEL[5], MODEL[0])
 
 
-def test_the_page_has_its_vectors():
-    assert (len(VECTORS), the_pages_model().encode()) == (3, MODEL)
+def test_the_vectors_are_all_there():
+    assert (len(VECTORS), the_frozen_model().encode()) == (3, MODEL)
 
 
-@pytest.mark.parametrize(("capacity", "rows", "packets"), VECTORS)
-def test_the_reference_writes_the_vectors_and_so_do_the_rules(capacity, rows, packets):
-    rows = [[GAP if one == "-" else int(one) for one in row.split()] for row in rows.split(",")]
-    packets, model = [bytes.fromhex(one.strip("`")) for one in packets.split()], the_pages_model()
-    assert [*send(model, rows, int(capacity))] == packets
+@pytest.mark.parametrize("vector", VECTORS)
+def test_the_reference_writes_the_vectors_and_so_do_the_rules(vector):
+    rows = [[GAP if one is None else one for one in row] for row in vector["rows"]]
+    packets, model = [bytes.fromhex(one) for one in vector["packets"]], the_frozen_model()
+    assert [*send(model, rows, vector["capacity"])] == packets
     for packet in packets:
         assert UplinkByThePage(MODEL, *read_packet([model], packet)[1:]).packet == packet
 

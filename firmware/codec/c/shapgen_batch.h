@@ -1,4 +1,7 @@
-/* Reads the rows in a one-way sensor's packet. It keeps no state, and does no I/O. */
+/* Reads the rows in a one-way sensor's packet. It keeps no state, and does no I/O.
+ *
+ * MicroPython: shapgen_batch.Batch.
+ */
 #ifndef SHAPGEN_BATCH_H
 #define SHAPGEN_BATCH_H
 

@@ -1,6 +1,8 @@
 /* Turns one sensor's packets back into symbols, where nothing is withheld.
  *
  * This suits a link with no way back. shapgen_header.h has the whole protocol.
+ *
+ * MicroPython: shapgen_decoder.Inbox, and Decoder for `decode` and `decode_next`.
  */
 #ifndef SHAPGEN_DECODER_H
 #define SHAPGEN_DECODER_H

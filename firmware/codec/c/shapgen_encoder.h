@@ -1,6 +1,10 @@
 /* Turns a sensor's symbols into packets. By itself it suits a link with no way back.
  *
  * It is the same for every sensor. Their models are in shapgen_models.h.
+ *
+ * If it boots for each block, keep a message's packets in order, or one is now and then lost.
+ *
+ * MicroPython: shapgen_encoder.Encoder, and worst_size(samples).
  */
 #ifndef SHAPGEN_ENCODER_H
 #define SHAPGEN_ENCODER_H

@@ -3,6 +3,14 @@
  *
  * It does no I/O and uses no heap. Give it packets and ticks, and call shapgen_header_step until it
  * is idle. Calls must not overlap.
+ *
+ * Sensors that were flashed before they could check their clocks still work. They recover within 7
+ * blocks from another topology, if their buffer holds its payload, and from a step of 4 blocks or
+ * more. Drift and smaller steps go unseen. They join only if the answer comes before their next
+ * packet and their next sample, and are mistimed by a header that is never told the time.
+ *
+ * MicroPython: shapgen_header.Header. One of six sensors runs in 144 KiB of a 64-bit build. Import
+ * it first, as it needs 7 KB in one piece. Lower header_ram or set `mpy` to leave more.
  */
 #ifndef SHAPGEN_HEADER_H
 #define SHAPGEN_HEADER_H
@@ -106,7 +114,9 @@ int shapgen_header_init(shapgen_header_t *header, const shapgen_codec_t *codec,
 /* Says which sample is to be taken next. Call it whenever that changes, or at least before giving
  * it a packet. The header is the cluster's clock: sensors are kept within a sample of it, and
  * follow it if it is stepped. A sensor joins at the time last told, so an `offset` that is always 0
- * mistimes one that joins within a block. A header that is never told follows its sensors. */
+ * mistimes one that joins within a block. A header that is never told follows its sensors, and
+ * cannot correct their drift. It puts one that joins late within a few samples of the others, once
+ * one of them has sent a message. */
 void shapgen_header_set_time(shapgen_header_t *header, uint32_t block, unsigned offset);
 
 /* Call at the same steady pace as the sensors' ticks. */

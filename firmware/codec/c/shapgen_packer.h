@@ -2,6 +2,11 @@
  *
  * A header forwards its cluster with this. A logger with several channels can use it by itself,
  * with a packer for each group; a cluster of up to 16 sensors is usually one group.
+ *
+ * Give each row to every packer. Where sensors have several quantities, a row has each sensor's in
+ * turn. The models are those of codec.bin.
+ *
+ * MicroPython: shapgen_packer.Packer, and least_buffer(codec).
  */
 #ifndef SHAPGEN_PACKER_H
 #define SHAPGEN_PACKER_H

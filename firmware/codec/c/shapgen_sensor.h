@@ -1,6 +1,18 @@
 /* A sensor's end of the protocol: it joins a header, and sends each message until it is confirmed.
  *
  * It does no I/O and needs no model, as the header hands it one. Calls must not overlap.
+ *
+ * Once the radio works it delivers again within 4 blocks, at the right time, whatever came before
+ * and in whatever order you call. With under 100 ticks in a block, add 100 ticks.
+ * - Drift of up to 2,000 ppm is kept within a sample. A slow clock puts in a gap, and a fast one
+ *   leaves out a sample. If samples come faster than a round trip, the bound is a sample plus that
+ *   trip. An answer that rides on the next packet, as in LoRaWAN's class A, adds up to two ticks.
+ * - If it is out by over 2 samples, as when it missed some or the header's clock was stepped, it
+ *   drops its queue, whose times are wrong, and takes the new time.
+ * - In an outage its clock runs free, so what it queues may be out by 2 samples.
+ * - If the header gets any other topology, it drops its queue and joins again.
+ *
+ * MicroPython: shapgen_sensor.Sensor.
  */
 #ifndef SHAPGEN_SENSOR_H
 #define SHAPGEN_SENSOR_H
@@ -59,7 +71,9 @@ typedef struct {
 } shapgen_sensor_t;
 
 /* Starts to join. Messages wait in `queue` for up to 32 blocks, and each takes 8 bytes more than
- * its size. `boot` is any number that differs from the last start's, such as a random one. */
+ * its size. A block's is about `block` times the sensor's bits in the plan, over 8. Give room for
+ * three, and one more for each block of outage that must lose nothing.
+ * `boot` is any number that differs from the last start's, such as a random one. */
 void shapgen_sensor_init(shapgen_sensor_t *sensor, uint8_t *queue, size_t capacity, uint8_t boot);
 
 /* Takes the next sample: a symbol, or SHAPGEN_GAP. Call it once in every sample period, joined or
@@ -75,8 +89,9 @@ void shapgen_sensor_flush(shapgen_sensor_t *sensor);
 /* Takes a packet from the header. One that is stale or malformed does no harm. */
 void shapgen_sensor_receive(shapgen_sensor_t *sensor, const uint8_t *packet, size_t size);
 
-/* Call at a steady pace: slower than a round trip, and about 100 times a block or more. After two
- * ticks with no answer it asks. While the header is silent it slows to once in 100 ticks. */
+/* Call at a steady pace: slower than a round trip, and about 100 times a block or more. With a
+ * sample a second and blocks of 256, a second suits most radios. After two ticks with no answer it
+ * asks. After 20 unanswered packets it slows to once in 100 ticks. */
 void shapgen_sensor_tick(shapgen_sensor_t *sensor);
 
 /* Copies the next packet to send, and returns its size, or 0 if none is due. `capacity` is what the

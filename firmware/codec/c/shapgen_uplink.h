@@ -1,6 +1,13 @@
 /* A sensor on a one-way link: it keeps its last rows, and codes them into packets that stand alone.
  *
- * It does no I/O. The model is built in. Calls on one state must not overlap.
+ * It does no I/O. Calls on one state must not overlap.
+ *
+ * It keeps SHAPGEN_ROWS + SHAPGEN_REPEAT rows. The new ones go first: in several packets if they do
+ * not fit, split by quantity if need be. Earlier rows fill the room that is left.
+ * All the cluster's sensors get the same code. The model is compiled in, so `flash` does not change
+ * it. The cluster's uplink.bin has it for `decode`, and server/decoder.js for a server.
+ *
+ * MicroPython: shapgen_uplink.Uplink. Its `save` gives the state as bytes, which Uplink takes back.
  */
 #ifndef SHAPGEN_UPLINK_H
 #define SHAPGEN_UPLINK_H

@@ -1,4 +1,7 @@
-"""Which of the block numbers that messages claim to believe, and how they run on past the wrap."""
+"""Which of the block numbers that messages claim to believe, and how they run on past the wrap.
+
+One is believed within 32 blocks of where the capture has got to, or if a SYNC or another agrees.
+"""
 
 from collections import deque
 from collections.abc import Hashable, Iterable, Iterator, Sequence

@@ -3,6 +3,8 @@
 A header asks only for the bits that its own search needs, with its own helpers and depth. A capture
 states neither, and need not: nearly every message yields to all the helpers that are known, in any
 order. The rest are searched again, with the depths and the helpers that a header may have had.
+
+At most 1,020 wrong paths of a message are tested, so one passes with a chance of at most 2^-19.
 """
 
 import functools

@@ -1,4 +1,8 @@
-"""Finding the withheld bits of one message, from what its helpers say of each sample."""
+"""Finding the withheld bits of one message, from what its helpers say of each sample.
+
+It has a copy of the header's search, which is frozen, because stored captures hold only the repairs
+that it needed. Where that stalls, a best-first search follows.
+"""
 
 import contextlib
 import heapq

@@ -2,6 +2,8 @@
 
 The header's search stalls about where that score has fallen so far that more wrong paths lie above
 it than the search has steps for. That is far quicker to find than running the search.
+
+A team withholds only if that saves 2% on rows that it was not fitted to.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""One quantity of a packet's rows, as choices of the range coder."""
+"""One quantity of a packet's rows, as choices of the range coder.
+
+It shares the codec's forecast. Like the device's column.c and shapgen_column.py, it is one routine
+that both writes and reads. The server's JavaScript only reads.
+"""
 
 from collections.abc import Sequence
 

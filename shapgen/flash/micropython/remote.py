@@ -1,4 +1,7 @@
-"""One conversation with a board's raw REPL, through mpremote's transport."""
+"""One conversation with a board's raw REPL, through mpremote's transport.
+
+If the board's watchdog resets it, shapgen connects again and feeds it.
+"""
 
 import ast
 import contextlib

@@ -1,4 +1,10 @@
-"""Replacing a board's files and checking that they load. firmware/flash/switch.py has the steps."""
+"""Replacing a board's files and checking that they load. firmware/flash/switch.py has the steps.
+
+New files go where the old ones are, or else first on the `sys.path` that boot.py leaves. A change
+of rates sends at most twice the images' bytes plus 8 KB. A board that cannot load them keeps what
+it had. The next `flash` tidies up after a cut, but on FAT one can cost free space or leave a stray
+name.
+"""
 
 import contextlib
 from collections.abc import Iterator, Mapping

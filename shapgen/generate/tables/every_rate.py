@@ -1,4 +1,8 @@
-"""The table of lifetime rates, which have no potential: each sensor's rate for each live set."""
+"""The table of lifetime rates, which have no potential: each sensor's rate for each live set.
+
+There is a conditional record for each byte of each sensor's rate, with steps of 1, 256, ... units.
+The most, 16 sensors, take 1 MiB.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -3,6 +3,8 @@
 In a fixed order, a sensor may send its entropy given the live ones among a few of its
 predecessors, its *helpers*. One order is as unfair as an extreme point, so the rule is the mean of
 several orders and their reverses.
+
+It takes up to eight orders. For lifetime rates, the sensors with the highest loads come last.
 """
 
 import functools

@@ -1,4 +1,7 @@
-"""The formats. Each is told by its content, and gives `None` for a file that is not its own."""
+"""The formats. Each is told by its content, and gives `None` for a file that is not its own.
+
+For a new one, write a function that gives `DelimitedText`, and register it here.
+"""
 
 from dataclasses import replace
 from pathlib import Path

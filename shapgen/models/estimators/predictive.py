@@ -3,6 +3,10 @@
 With L a sensor's bits alone and R the correlations of the errors' normal scores, a group X takes
 H(X) = sum of L + 1/2 log2 det R. It is an estimate of what a code sends, and no bound.
 `own_past_bits` gives the sum of L alone, to hold the other estimators' rates against.
+
+Models are fitted by maximum likelihood. For L, alternate runs of 16 readings are coded with a model
+fitted to the others. Messages to the sink can beat H, as they share one check and follow changing
+correlation.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""How far a finite log's figures stray by chance."""
+"""How far a finite log's figures stray by chance.
+
+The allowance comes from the spread of the fitted rows. One reading counts for at most 8 bits, or
+those rows' 99th percentile if that is higher.
+"""
 
 import math
 from statistics import NormalDist

@@ -1,4 +1,12 @@
-"""What a target is given, the folder in which it works, and what it gives back."""
+"""What a target is given, the folder in which it works, and what it gives back.
+
+A target knows nothing of rates or codecs. It runs a `Program`: a folder of generated code, and a
+harness from firmware/harness/ that turns input bytes into output bytes. It reports a crash or a
+hang with the output up to there. A processor also measures size, stack and instructions.
+
+Register a new `Target` in registry.py. New code to run needs a harness in C and one in MicroPython,
+and a `Program` as in run/verify/rates/harness.py.
+"""
 
 import contextlib
 import tempfile

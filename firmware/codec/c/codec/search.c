@@ -4,6 +4,9 @@
  * the helpers save on those readings, less one for each guess. The right path's score climbs. A
  * wrong guess derails the range coder, so that score soon falls. The search follows any path that
  * stays above a threshold, which it raises as it climbs, and lowers when every path falls below.
+ *
+ * It may stall sooner than a server's, as it also spends steps within ways that fail, and carries
+ * its count of checks across a message's repairs.
  */
 #pragma once
 #include "shapgen_private.h"

@@ -4,6 +4,10 @@
  * can withhold about what those before it supply, so the last saves most. Each is due a part of the
  * team's saving in proportion to what the rate table takes off its own rate. Whoever is furthest
  * behind that goes last in the next block.
+ *
+ * A sensor withholds what its helpers should save, scaled by what they lately did, less its
+ * reserve. That falls further while repairs cost more than they save, and under about 7 bytes it is
+ * nothing. When correlation vanishes, a block or two cost about three more round trips each.
  */
 #pragma once
 #include "peer.c"

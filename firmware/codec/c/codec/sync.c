@@ -3,6 +3,10 @@
  * An answer has the header's time at some moment between the asking and the answer. It shows that
  * the clock is behind by at most so much, and by at least that less the samples taken meanwhile.
  * The clock is moved only by what that proves, so that a slow link never makes a right clock wrong.
+ *
+ * An answer that settles nothing is asked for again, up to four times. A small error moves the
+ * clock by a sample: at once if it is 2 or the same way as last time, and otherwise after three
+ * answers that agree. A block is long if it has over 256 samples.
  */
 #pragma once
 #include "join.c"

@@ -1,4 +1,7 @@
-"""Judging what a target handed out."""
+"""Judging what a target handed out.
+
+A small subgame's rates are held against every group, and a large one's by Wolfe's algorithm.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
