@@ -9,7 +9,7 @@
  * more. Drift and smaller steps go unseen. They join only if the answer comes before their next
  * packet and their next sample, and are mistimed by a header that is never told the time.
  *
- * MicroPython: shapgen_header.Header. One of six sensors runs in 144 KiB of a 64-bit build. Import
+ * MicroPython: shapgen_header.Header. For six sensors it runs in 144 KiB of a 64-bit build. Import
  * it first, as it needs 7 KB in one piece. Lower header_ram or set `mpy` to leave more.
  */
 #ifndef SHAPGEN_HEADER_H

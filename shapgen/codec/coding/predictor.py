@@ -2,6 +2,7 @@
 
 Errors and scales count *units* of 2^coarseness / 64 step. docs/formats.md has the rules.
 A server spends its time here, so limits are spelt out where `min` and `max` would be slow.
+The rules' `inverse` stands in for 2^18 / n, and fitting/floats.py says what `TAILS` tabulates.
 """
 
 from operator import mul
