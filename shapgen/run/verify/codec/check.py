@@ -1,23 +1,16 @@
 """Verifying each header's codec on each target, and adding that to what was found of its rates."""
 
-import contextlib
-import hashlib
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from shapgen.codec import ram
-from shapgen.codec.fitting.design import Design
-from shapgen.codec.image import CODEC_FILE
+from shapgen.codec.model import Codec
 from shapgen.common.errors import counted
 from shapgen.common.workers import Workers
-from shapgen.generate.part import ARDUINO
 from shapgen.planning.plan import ClusterPlan
-from shapgen.run.network import Traffic
 from shapgen.run.targets.registry import TARGETS
-from shapgen.run.targets.target import TargetError, UnsuitableError
 from shapgen.run.verify.codec.decoder import HeaderSizes, check_decoder
 from shapgen.run.verify.codec.encoder import check_encoder
 from shapgen.run.verify.codec.inputs import choose_inputs, choose_scenario
@@ -29,15 +22,17 @@ from shapgen.run.verify.codec.protocol import (
     tally,
 )
 from shapgen.run.verify.codec.sensor import check_sensor
-from shapgen.run.verify.codec.under_test import (
-    CodecUnderTest,
-    WrongImageError,
-    read_codec_under_test,
+from shapgen.run.verify.codec.under_test import CodecUnderTest, read_codec_under_test
+from shapgen.run.verify.links import (
+    CodecResults,
+    LinkTasks,
+    digests_of,
+    one_for_each_language,
+    verify_links,
+    with_findings,
+    with_trial,
 )
-from shapgen.run.verify.verification import CodecCost, Failure, HeaderVerification
-
-_DATA_FILES = ("cluster", "models", "rates", "image", "quantities")
-_CAPACITY = re.compile(rb"(?:MOST_\w+|FORWARD_SIZE|SEARCH_DEPTH)\b.*")
+from shapgen.run.verify.verification import HeaderVerification
 
 
 @dataclass(frozen=True)
@@ -49,26 +44,6 @@ class CodecTask:
     header_ram: int
     seed: int
     is_thorough: bool
-
-
-@dataclass
-class CodecResults:
-    """What one task found."""
-
-    faults: list[str] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)
-    costs: list[CodecCost | None] = field(default_factory=list)
-    traffic: Traffic | None = None
-
-    @contextlib.contextmanager
-    def of(self, part: str) -> Iterator[None]:
-        """Note what goes wrong with a part, and go on to the next."""
-        try:
-            yield
-        except TargetError as error:
-            self.faults.append(f"the {part}: {error}")
-        except UnsuitableError as error:
-            self.left_out.append(f"the {part}, as {error}")
 
 
 def check_codec(task: CodecTask) -> CodecResults:
@@ -119,84 +94,46 @@ def verify_codecs(
     workers: Workers,
 ) -> list[HeaderVerification]:
     """Headers with no two-way codec stay as they are."""
-    headers = {header.name: header for header in verified}
     first_with: dict[bytes, str] = {}
-    tasks: list[CodecTask] = []
-    for cluster in clusters:
+
+    def prepare(cluster: ClusterPlan) -> LinkTasks[CodecTask] | None:
         if (design := cluster.design) is None or cluster.uplink:
-            continue
-        folder, prefix, header = out / cluster.name, cluster.device.prefix, headers[cluster.name]
-        try:
-            subject = read_codec_under_test(folder, prefix, design, patience)
-        except WrongImageError as error:
-            headers[cluster.name] = with_wrong_image(header, CODEC_FILE, error)
-            continue
+            return None
+        name, folder, prefix = cluster.name, out / cluster.name, cluster.device.prefix
+        subject = read_codec_under_test(folder, prefix, design, patience)
         digests = digests_of(folder, prefix, design)
-        runs_everywhere = first_with.setdefault(digests.code, cluster.name) == cluster.name
-        first = first_with.setdefault(digests.code_and_sizes, cluster.name)
-        is_thorough = first == cluster.name
-        if not is_thorough:
-            trials = f"{header.trials}; the codec's models (its code is that of {first})"
-            headers[cluster.name] = replace(header, trials=trials)
-        tasks += [
-            CodecTask(subject, target, design.settings.header_ram, cluster.seed, is_thorough)
-            for target in (targets if runs_everywhere else one_for_each_language(targets))
-        ]
-
-    seconds = sum(3.0 if task.is_thorough else 0.8 for task in tasks)
-    results = workers.map("Verifying the codec", check_codec, tasks, seconds)
-    by_header: dict[str, list[tuple[CodecTask, CodecResults]]] = {}
-    for task, findings in zip(tasks, results, strict=True):
-        by_header.setdefault(task.subject.codec.cluster, []).append((task, findings))
-    for name, pairs in by_header.items():
-        headers[name] = _merged(headers[name], pairs[0][0], {t.target: f for t, f in pairs})
-    return list(headers.values())
-
-
-def with_wrong_image(
-    header: HeaderVerification, file: str, error: WrongImageError
-) -> HeaderVerification:
-    """No code is run then."""
-    failure = Failure(file, header.name, f"{error}; run `shapgen build`")
-    return replace(header, failures=(*header.failures, failure))
-
-
-def one_for_each_language(targets: Sequence[str]) -> list[str]:
-    """The first of each."""
-    return list({target == "micropython": target for target in reversed(targets)}.values())
-
-
-def _merged(
-    header: HeaderVerification, task: CodecTask, by_target: Mapping[str, CodecResults]
-) -> HeaderVerification:
-    for target, fault in _traffic_faults(task, by_target):
-        by_target[target].faults.append(f"the protocol: {fault}")
-    trials = f"{header.trials}; {_tried(by_target)}" if task.is_thorough else header.trials
-    return replace(with_findings(header, by_target), trials=trials)
-
-
-def with_findings(
-    header: HeaderVerification, by_target: Mapping[str, CodecResults]
-) -> HeaderVerification:
-    """Add them to each target's outcome."""
-    outcomes, failures = [], list(header.failures)
-    for outcome in header.outcomes:
-        findings = by_target.get(outcome.target, CodecResults())
-        own = [Failure(outcome.target, header.name, fault) for fault in findings.faults]
-        failures += own
-        outcomes.append(
-            replace(
-                outcome,
-                failures=(*outcome.failures, *own),
-                codec_costs=tuple(filter(None, findings.costs)),
-                left_out=tuple(findings.left_out),
+        runs_everywhere = first_with.setdefault(digests.code, name) == name
+        first = first_with.setdefault(digests.code_and_sizes, name)
+        tasks = {
+            target: CodecTask(
+                subject, target, design.settings.header_ram, cluster.seed, first == name
             )
-        )
-    return replace(header, outcomes=tuple(outcomes), failures=tuple(failures))
+            for target in (targets if runs_everywhere else one_for_each_language(targets))
+        }
+        conclude = partial(_conclude, subject.codec, cluster.seed, first)
+        return LinkTasks(tasks, 3.0 if first == name else 0.8, conclude)
+
+    return verify_links("Verifying the codec", prepare, check_codec, clusters, verified, workers)
+
+
+def _conclude(
+    codec: Codec,
+    seed: int,
+    first: str,
+    header: HeaderVerification,
+    by_target: Mapping[str, CodecResults],
+) -> HeaderVerification:
+    for target, fault in _traffic_faults(codec, seed, by_target):
+        by_target[target].faults.append(f"the protocol: {fault}")
+    if first != header.name:
+        header = with_trial(header, f"the codec's models (its code is that of {first})")
+    elif by_target:
+        header = with_trial(header, _tried(by_target))
+    return with_findings(header, by_target)
 
 
 def _traffic_faults(
-    task: CodecTask, by_target: Mapping[str, CodecResults]
+    codec: Codec, seed: int, by_target: Mapping[str, CodecResults]
 ) -> Iterator[tuple[str, str]]:
     """Once one target's packets decode, the others need only give the same."""
     traffics = {target: one.traffic for target, one in by_target.items() if one.traffic}
@@ -205,8 +142,8 @@ def _traffic_faults(
         differs = passed and disagreement(traffic, traffics[passed], passed)
         if passed and not differs:
             continue
-        story = choose_scenario(task.subject.codec, task.seed)
-        if fault := next(capture_faults(task.subject.codec, story, traffic), differs):
+        story = choose_scenario(codec, seed)
+        if fault := next(capture_faults(codec, story, traffic), differs):
             yield target, fault
         else:
             passed = target
@@ -219,28 +156,3 @@ def _tried(by_target: Mapping[str, CodecResults]) -> str:
     withheld, repairs = max(tallies)
     how = f"{counted(withheld, 'message')} withheld, {counted(repairs, 'repair')}"
     return f"the encoder, the decoder and the protocol ({how if withheld else 'nothing withheld'})"
-
-
-class Digests(NamedTuple):
-    """Of a header's folder. Neither covers its models."""
-
-    code: bytes
-    code_and_sizes: bytes
-
-
-def digests_of(folder: Path, prefix: str, design: Design) -> Digests:
-    """A header that withholds counts as having other code, as it runs more of it."""
-    code = hashlib.sha256(bytes([design.codec.withholds]))
-    sizes = hashlib.sha256(repr((design.settings, design.sizes)).encode())
-    for path in sorted(folder.rglob(f"{prefix}_*.*")):
-        if ARDUINO in path.relative_to(folder).parts:
-            continue
-        try:
-            content = path.read_bytes()
-        except OSError:
-            continue  # the checks will say what is missing
-        if path.stem.removeprefix(f"{prefix}_") in _DATA_FILES:
-            sizes.update(b"\n".join(_CAPACITY.findall(content)))
-        else:
-            code.update(repr((path.relative_to(folder).as_posix(), content)).encode())
-    return Digests(code.digest(), code.digest() + sizes.digest())

@@ -53,6 +53,10 @@ class CodecUnderTest:
 class WrongImageError(Exception):
     """An image is not one for the topology."""
 
+    def __init__(self, file: str, fault: object) -> None:
+        super().__init__(fault)
+        self.file = file
+
 
 def read_codec_under_test(
     folder: Path, prefix: str, design: Design, patience: float
@@ -65,12 +69,12 @@ def read_codec_under_test(
         image = (folder / CODEC_FILE).read_bytes()
         codec = read_codec(image)
     except (OSError, DamagedImageError) as error:
-        raise WrongImageError(getattr(error, "strerror", error)) from None
+        raise WrongImageError(CODEC_FILE, getattr(error, "strerror", error)) from None
 
     wanted = design.codec
     names = [sensor.name for sensor in codec.sensors]
     if (codec.cluster, names) != (wanted.cluster, [sensor.name for sensor in wanted.sensors]):
-        raise WrongImageError(f"it is for {quoted(codec.cluster)} with {listed(names)}")
+        raise WrongImageError(CODEC_FILE, f"it is for {quoted(codec.cluster)} with {listed(names)}")
     values: list[tuple[str, float, float]] = [
         ("block", codec.framing.block, wanted.framing.block),
         ("payload", codec.framing.payload, wanted.framing.payload),
@@ -80,8 +84,10 @@ def read_codec_under_test(
     for sensor, planned in zip(codec.sensors, wanted.sensors, strict=True):
         values += grid_values(sensor.name, sensor.grid, planned.grid)
         if sensor.model != sensor.model.named(sensor.name, sensor.step):
-            raise WrongImageError(f"the model of {quoted(sensor.name)} does not match its id")
-    check_values(values)
+            raise WrongImageError(
+                CODEC_FILE, f"the model of {quoted(sensor.name)} does not match its id"
+            )
+    check_values(CODEC_FILE, values)
     return CodecUnderTest(folder, prefix, image, codec, patience)
 
 
@@ -91,12 +97,12 @@ def grid_values(name: str, grid: Grid, planned: Grid) -> Iterator[tuple[str, flo
         yield f"{key} for {quoted(name)}", getattr(grid, key), getattr(planned, key)
 
 
-def check_values(values: Iterable[tuple[str, float, float]]) -> None:
+def check_values(file: str, values: Iterable[tuple[str, float, float]]) -> None:
     """Each is a key, its value in an image, and the topology's. Raises `WrongImageError`."""
     for key, value, planned in values:
         if value != planned:
             raise WrongImageError(
-                f"its {key} is {plain(value)}, and the topology's {plain(planned)}"
+                file, f"its {key} is {plain(value)}, and the topology's {plain(planned)}"
             )
 
 

@@ -1,24 +1,25 @@
 """Verifying each one-way cluster's code on each target, and its script on an engine."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from shapgen.codec.image import CODEC_FILE
-from shapgen.codec.uplink.image import UPLINK_FILE
 from shapgen.common.workers import Workers
 from shapgen.generate.server import SCRIPT_FILE
 from shapgen.planning.plan import ClusterPlan
 from shapgen.run.one_way.programs import OneWayCode
 from shapgen.run.targets.registry import TARGETS
-from shapgen.run.verify.codec.check import (
+from shapgen.run.verify.codec.under_test import read_codec_under_test
+from shapgen.run.verify.links import (
     CodecResults,
+    LinkTasks,
     digests_of,
     one_for_each_language,
+    verify_links,
     with_findings,
-    with_wrong_image,
+    with_trial,
 )
-from shapgen.run.verify.codec.under_test import WrongImageError, read_codec_under_test
 from shapgen.run.verify.uplink.inputs import choose_inputs
 from shapgen.run.verify.uplink.parts import (
     MOST_ON_AVR_CHIP,
@@ -62,42 +63,39 @@ def verify_uplinks(
     workers: Workers,
 ) -> list[HeaderVerification]:
     """Headers with no one-way link stay as they are."""
-    headers = {header.name: header for header in verified}
     first_with: dict[tuple[object, ...], str] = {}
-    subjects: dict[str, OneWayUnderTest] = {}
-    tasks: list[_Task] = []
-    for cluster in clusters:
+
+    def prepare(cluster: ClusterPlan) -> LinkTasks[_Task] | None:
         if cluster.uplink is None or cluster.design is None:
-            continue
+            return None
         name, folder, prefix = cluster.name, out / cluster.name, cluster.device.prefix
         is_pinned = bool(cluster.uplink_outlook and cluster.uplink_outlook.pinned)
-        try:
-            image = UPLINK_FILE
-            uplink = read_uplink_under_test(folder, cluster.uplink, is_pinned)
-            image = CODEC_FILE
-            packer = read_codec_under_test(folder, prefix, cluster.design, patience)
-        except WrongImageError as error:
-            headers[name] = with_wrong_image(headers[name], image, error)
-            continue
+        uplink = read_uplink_under_test(folder, cluster.uplink, is_pinned)
+        packer = read_codec_under_test(folder, prefix, cluster.design, patience)
         model, code = uplink.model, digests_of(folder, prefix, cluster.design).code
         first = first_with.setdefault((code, len(model.quantities), model.rows, model.repeat), name)
         inputs = choose_inputs(model, packer.codec.framing.payload, cluster.seed, first == name)
-        subjects[name] = subject = OneWayUnderTest(
+        subject = OneWayUnderTest(
             OneWayCode(folder, prefix, uplink, packer.codec), packer, inputs, cluster.seed
         )
-        tried = f"the uplink's model (its code is that of {first})"
-        tried = "the uplink, its reader and the packer" if first == name else tried
-        headers[name] = replace(headers[name], trials=f"{headers[name].trials}; {tried}")
         own = targets if first == name else one_for_each_language(targets)
-        tasks += [_Task(subject, target) for target in own]
+        tasks = {target: _Task(subject, target) for target in own}
+        return LinkTasks(tasks, 2.0, partial(_conclude, subject, first))
 
-    by_header: dict[str, dict[str, CodecResults]] = {name: {} for name in subjects}
-    results = workers.map("Verifying the uplink", _check, tasks, 2.0 * len(tasks))
-    for task, findings in zip(tasks, results, strict=True):
-        by_header[task.subject.code.uplink.cluster][task.target] = findings
-    for name, subject in subjects.items():
-        headers[name] = _with_script(with_findings(headers[name], by_header[name]), subject)
-    return list(headers.values())
+    return verify_links("Verifying the uplink", prepare, _check, clusters, verified, workers)
+
+
+def _conclude(
+    subject: OneWayUnderTest,
+    first: str,
+    header: HeaderVerification,
+    by_target: Mapping[str, CodecResults],
+) -> HeaderVerification:
+    if first == header.name:
+        header = with_trial(header, "the uplink, its reader and the packer")
+    else:
+        header = with_trial(header, f"the uplink's model (its code is that of {first})")
+    return _with_script(with_findings(header, by_target), subject)
 
 
 def _with_script(header: HeaderVerification, subject: OneWayUnderTest) -> HeaderVerification:
@@ -112,5 +110,5 @@ def _with_script(header: HeaderVerification, subject: OneWayUnderTest) -> Header
     header = replace(header, failures=(*header.failures, *failures), not_run=result.not_run)
     if not result.tried:
         return header
-    trials = f"{header.trials}; {SCRIPT_FILE} ({result.tried})"
-    return replace(header, trials=trials, scripts_run=(SCRIPT_FILE,))
+    header = with_trial(header, f"{SCRIPT_FILE} ({result.tried})")
+    return replace(header, scripts_run=(SCRIPT_FILE,))

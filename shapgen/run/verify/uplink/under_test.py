@@ -41,12 +41,14 @@ def read_uplink_under_test(folder: Path, wanted: UplinkCodec, is_pinned: bool) -
     try:
         codec = read_uplink((folder / UPLINK_FILE).read_bytes())
     except (OSError, DamagedImageError) as error:
-        raise WrongImageError(getattr(error, "strerror", error)) from None
+        raise WrongImageError(UPLINK_FILE, getattr(error, "strerror", error)) from None
     if (codec.cluster, codec.sensors) != (wanted.cluster, wanted.sensors):
-        raise WrongImageError(f"it is for {quoted(codec.cluster)} with {listed(codec.sensors)}")
+        raise WrongImageError(
+            UPLINK_FILE, f"it is for {quoted(codec.cluster)} with {listed(codec.sensors)}"
+        )
     model, planned = codec.model, wanted.model
     if (names := _names(model)) != _names(planned):
-        raise WrongImageError(f"its quantities are {listed(names)}")
+        raise WrongImageError(UPLINK_FILE, f"its quantities are {listed(names)}")
     values = [
         ("rows", model.rows, planned.rows),
         ("repeat", model.repeat, planned.repeat),
@@ -54,11 +56,15 @@ def read_uplink_under_test(folder: Path, wanted: UplinkCodec, is_pinned: bool) -
     ]
     for one, other in zip(model.quantities, planned.quantities, strict=True):
         values += grid_values(one.name, one.grid, other.grid)
-    check_values(values)
+    check_values(UPLINK_FILE, values)
     if is_pinned and model != planned:
-        raise WrongImageError(f"its model is {model.id:08x}, and {planned.id:08x} is pinned")
+        raise WrongImageError(
+            UPLINK_FILE, f"its model is {model.id:08x}, and {planned.id:08x} is pinned"
+        )
     if not set(wanted.earlier) <= set(codec.models) or not set(codec.earlier) <= set(wanted.models):
-        raise WrongImageError("its earlier models are not those that the topology lists")
+        raise WrongImageError(
+            UPLINK_FILE, "its earlier models are not those that the topology lists"
+        )
     return codec
 
 
