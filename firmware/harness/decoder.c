@@ -1,26 +1,25 @@
-/* The harness of a header's plain decoder. Numbers and under_test.h are as in encoder.c.
+/* The harness of a header's plain decoder. Numbers and under_test.h are as in encoder.c, and
+ * packing.h has further requests.
  *
  *     'S'     the bytes of the decoder's state, the header's and an event; the first false claim
- *     'F'     the status of opening the built-in image, its id, the id that the code states, and
- *             the image
  *     'O', a size (2) and an image
  *             the status of opening it
  *     'D', a sensor (2), or GIVEN and a model; whether it counts (1), a block that is near (4),
  *          a count (2), and so many packets, each after its size (2)
  *             each error and each symbol; before a symbol that does not follow from the last, its
  *             block and offset; then 0
- *     'P', a group (2), a count (2), and so many rows of symbols (4)
- *             the packets of a packer, each after its size
  */
 #include <string.h>
 
-#include "harness.h"
-#include "under_test.h"
+/* An AVR has no RAM for a packer beside a decoder. Elsewhere it runs, but is not measured. */
+#ifndef __AVR__
+#define PACKING(statement) statement
+#endif
+#include "packing.h"
 
 #define GIVEN 0xFFFFu
 #define NOWHERE UINT32_MAX
 
-static CODEC(codec_t) codec;
 static CODEC(inbox_t) inbox;
 
 #include "claims.h"
@@ -86,39 +85,6 @@ static void decode(uint8_t *packet_end, int32_t *symbols)
     harness_write_word(0);
 }
 
-#ifndef __AVR__
-static void write_packets(CODEC(packer_t) * packer)
-{
-    static uint8_t packet[CODEC_MACRO(MOST_PAYLOAD)];
-
-    for (size_t size; (size = CODEC(packer_packet)(packer, packet)) != 0u;) {
-        harness_write_word((uint32_t)size);
-        harness_write(packet, size);
-    }
-}
-
-static void pack(void)
-{
-    static CODEC(packer_t) packer;
-    static uint8_t buffer[CODEC_MACRO(PACKER_LEAST_BUFFER)];
-    static int32_t row[CODEC_MACRO(MOST_SENSORS)];
-    unsigned group = (unsigned)harness_read_number(2);
-
-    (void)CODEC(packer_init)(&packer, &codec, group, 0, buffer, sizeof buffer);
-    for (uint32_t left = harness_read_number(2); left != 0u; left--) {
-        for (unsigned sensor = 0; sensor < codec.sensor_count; sensor++) {
-            row[sensor] = (int32_t)harness_read_number(4);
-        }
-        if (CODEC(packer_put)(&packer, row) == CODEC_MACRO(READY)) {
-            write_packets(&packer);
-        }
-    }
-    if (CODEC(packer_flush)(&packer) == CODEC_MACRO(READY)) {
-        write_packets(&packer);
-    }
-}
-#endif
-
 void harness_main(void)
 {
     BUFFER(uint8_t, packet, MOST_PACKET);
@@ -135,19 +101,19 @@ void harness_main(void)
             harness_write_word(sizeof(CODEC(event_t)));
             harness_write_word(status == 0 ? first_false_claim() : 0u);
         } else if (request == 'F') {
-            harness_write_word((uint32_t)(int32_t)status);
-            harness_write_word(codec.id);
-            harness_write_word(CODEC_MACRO(CODEC_ID));
-            harness_write(CODEC(codec_image), CODEC_MACRO(CODEC_IMAGE_SIZE));
+            write_image(status);
         } else if (request == 'O') {
             size_t size = (size_t)harness_read_number(2);
             const uint8_t *image = read_before(packet + MOST_PACKET, size);
             CODEC(codec_t) other;
 
             harness_write_word((uint32_t)(int32_t)CODEC(codec_open)(&other, image, size));
-#ifndef __AVR__
+#ifdef PACKING
         } else if (request == 'P') {
-            pack();
+            static uint8_t buffer[CODEC_MACRO(PACKER_LEAST_BUFFER)];
+            static uint8_t forwarded[CODEC_MACRO(MOST_PAYLOAD)];
+
+            pack(buffer, sizeof buffer, forwarded);
 #endif
         } else {
             decode(packet + MOST_PACKET, symbols);

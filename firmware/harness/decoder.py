@@ -5,6 +5,7 @@ import struct
 from array import array
 
 import micropython
+from packing import codec, images, pack, write_image
 from under_test import MODEL_SIZE, MOST_SYMBOLS, PREFIX
 
 TYPE_CHECKING = False
@@ -14,11 +15,7 @@ if TYPE_CHECKING:
 GIVEN = 0xFFFF
 BLOCK_MASK = (1 << 27) - 1
 
-cluster = __import__(PREFIX + "_cluster")
-images = __import__(PREFIX + "_codec")
 decoding = __import__(PREFIX + "_decoder")
-packing = __import__(PREFIX + "_packer")
-codec = images.Codec(cluster.IMAGE)
 
 
 def run(source: "BinaryIO", sink: "BinaryIO") -> None:
@@ -28,7 +25,7 @@ def run(source: "BinaryIO", sink: "BinaryIO") -> None:
         if request == b"S":
             sink.write(struct.pack("<4I", 0, 0, 0, first_false_claim()))
         elif request == b"F":
-            sink.write(struct.pack("<3I", 0, codec.id, cluster.CODEC_ID) + cluster.IMAGE)
+            write_image(sink)
         elif request == b"O":
             sink.write(struct.pack("<i", opening_status(source.read(read_short(source)))))
         elif request == b"P":
@@ -50,20 +47,6 @@ def opening_status(image: bytes) -> int:
     except images.CodecError as error:
         return int(error.code)
     return 0
-
-
-def pack(source: "BinaryIO", sink: "BinaryIO") -> None:
-    packer = packing.Packer(codec, read_short(source), 0, bytearray(packing.least_buffer(codec)))
-    row, packet = array("i", [0] * codec.sensor_count), bytearray(codec.payload)
-
-    def write_packets(status: int) -> None:
-        while status == packing.READY and (size := packer.packet(packet)):
-            sink.write(struct.pack("<I", size) + packet[:size])
-
-    for _ in range(read_short(source)):
-        source.readinto(row)
-        write_packets(packer.put(row))
-    write_packets(packer.flush())
 
 
 def decode(model: bytes, source: "BinaryIO", sink: "BinaryIO") -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from shapgen.codec.format import MODEL_SIZE
+from shapgen.run.targets.target import HARNESSES
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ def under_test(prefix: str, header: str, values: Mapping[str, int | str]) -> dic
         "under_test.h": f'#include "{prefix}_{header}.h"\n{"".join(lines)}'.encode(),
         "under_test.py": "".join(f"{name} = {one!a}\n" for name, one in constants.items()).encode(),
     }
+
+
+def shared_module(name: str) -> dict[str, bytes]:
+    """A module that several harnesses import."""
+    return {f"{name}.py": (HARNESSES / f"{name}.py").read_bytes()}
 
 
 def claim_files(claims: Sequence[Claim], modules: Iterable[str]) -> dict[str, bytes]:

@@ -11,7 +11,7 @@ import numpy as np
 from shapgen.codec.model import Codec
 from shapgen.codec.uplink.model import UplinkCodec, UplinkModel
 from shapgen.generate.text import identifiers
-from shapgen.run.claims import Claim, claim_files, under_test
+from shapgen.run.claims import Claim, claim_files, shared_module, under_test
 from shapgen.run.network import SENSOR_FOLDER, Symbols
 from shapgen.run.targets.target import HARNESSES, Program, TargetError
 
@@ -61,7 +61,7 @@ class OneWayCode:
             self.folder,
             f"{self.prefix}_packer",
             HARNESSES / "packer",
-            self._files("packer", {}, claims, ["rates", "codec"]),
+            self._files("packer", {}, claims, "packing", ["rates", "codec"]),
             sized=(self._named(*_PACKER_LINKS),),
         )
 
@@ -73,18 +73,19 @@ class OneWayCode:
     ) -> dict[str, bytes]:
         tails = identifiers([quantity.name for quantity in self.uplink.model.quantities])
         grids = ", ".join(f"{self.prefix.upper()}_GRID_OF_{tail}" for tail in tails)
-        files = self._files(module, {**sizes, "GRIDS": grids}, claims, ["quantities"])
-        return files | {"stated.py": (HARNESSES / "stated.py").read_bytes()}
+        return self._files(module, {**sizes, "GRIDS": grids}, claims, "stated", ["quantities"])
 
     def _files(
         self,
         module: str,
         sizes: Mapping[str, int | str],
         claims: Sequence[Claim],
+        shared: str,
         others: list[str],
     ) -> dict[str, bytes]:
         modules = ["harness", *self._named(module, *others)] if claims else []
-        return under_test(self.prefix, module, sizes) | claim_files(claims, modules)
+        files = under_test(self.prefix, module, sizes) | claim_files(claims, modules)
+        return files | shared_module(shared)
 
 
 class Sent(NamedTuple):

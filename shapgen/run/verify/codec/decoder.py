@@ -11,12 +11,14 @@ import numpy as np
 from shapgen.codec.decoding.capture import decode_packets
 from shapgen.codec.format import BLOCK_MASK, FRAGMENT, GAP, JOIN, WITHHELD
 from shapgen.codec.framing.messages import encode_messages
-from shapgen.codec.framing.packets import Packet, encode_packets
+from shapgen.codec.framing.packets import encode_packets
 from shapgen.codec.image import CODEC_FILE, codec_id, encode_codec
 from shapgen.codec.model import Codec
 from shapgen.generate.context import CODEC_ERRORS, ERRORS
-from shapgen.run.claims import Claim, claim_files, under_test
+from shapgen.run.claims import Claim, claim_files, shared_module, under_test
 from shapgen.run.network import Symbols
+from shapgen.run.one_way.link import in_order
+from shapgen.run.one_way.programs import packets_in, packing
 from shapgen.run.targets.target import HARNESSES, Program, Target, TargetError, UnsuitableError
 from shapgen.run.verify.codec.cases import Case, cost_of, run_cases, words
 from shapgen.run.verify.codec.inputs import GIVEN, MOST_BUFFER, EncoderInput, typical_symbols
@@ -56,8 +58,9 @@ def check_decoder(
     cases = [*_image_cases(subject), *map(_decoding, trials), *_refusals(trials[0])]
     cases += [_shuffled(trial) for trial in trials if trial.sensor == GIVEN]
     rows, claims = choose_rows(subject.codec), header_claims(subject)
+    last_group = [len(subject.codec.groups) - 1]
     if packs := target.name != "avr":  # it has no RAM for a packer beside a decoder
-        cases.append(Case("packing rows", packing_request(subject.codec, rows), b""))
+        cases.append(packing_case(subject.codec, last_group, rows))
     answered = run_cases(
         target,
         _program(subject, claims),
@@ -68,7 +71,7 @@ def check_decoder(
         claims=claims,
     )
     if packs:
-        check_packets(subject.codec, rows, answered.rest)
+        check_packets(subject.codec, 1, rows, answered.rest, "the packets of a logger's packer")
     state, *header = answered.state_sizes
     samples = sum(len(trial.samples) for trial in trials if trial.is_typical)
     buffers = subject.codec.framing.payload + 4 * subject.codec.framing.block  # packet, symbols
@@ -152,6 +155,7 @@ def _program(subject: CodecUnderTest, claims: Sequence[Claim]) -> Program:
     prefix, sizes = subject.prefix, {"MOST_PACKET": MOST_BUFFER, "MOST_SYMBOLS": _MOST_SYMBOLS}
     modules = ["harness", *(f"{prefix}_{module}" for module in HEADER_MODULES)]
     files = under_test(prefix, "header", sizes) | claim_files(claims, modules)
+    files |= shared_module("packing")
     linked = tuple(f"{prefix}_{name}" for name in _LINKED)
     return Program(
         subject.folder, f"{prefix}_decoder", HARNESSES / "decoder", files, sized=(linked,)
@@ -168,19 +172,13 @@ def choose_rows(codec: Codec) -> Symbols:
     return rows
 
 
-def packing_request(codec: Codec, rows: Symbols) -> bytes:
-    """For the harness."""
-    head = struct.pack("<2H", len(codec.groups) - 1, len(rows))
-    return b"P" + head + words(*rows.ravel().tolist())
+def packing_case(codec: Codec, groups: Sequence[int], rows: Symbols) -> Case:
+    """It must come last, as its answer is left for `check_packets`."""
+    return Case("packing rows", b"".join(packing(codec, group, rows) for group in groups), b"")
 
 
-def check_packets(codec: Codec, rows: Symbols, output: bytes) -> None:
-    """Raises `TargetError` unless the packets, each after its size, decode to the rows."""
-    packets = []
-    while output:
-        size = int.from_bytes(output[:4], "little")
-        packets.append(Packet(None, output[4 : 4 + size]))
-        output = output[4 + size :]
-    decoded = decode_packets(codec, packets)
+def check_packets(codec: Codec, groups: int, rows: Symbols, output: bytes, whose: str) -> None:
+    """Raises `TargetError` unless the packets of so many groups decode to the rows."""
+    decoded = decode_packets(codec, in_order(packets_in(output, groups)))
     if decoded.refused or not np.array_equal(np.nan_to_num(decoded.symbols, nan=GAP), rows):
-        raise TargetError("the packets of a logger's packer do not decode to its rows")
+        raise TargetError(f"{whose} do not decode to its rows")

@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shapgen.codec.decoding.capture import decode_packets
 from shapgen.codec.format import GAP
 from shapgen.codec.uplink.model import UplinkModel
 from shapgen.codec.uplink.packets import MalformedError, read_packet, send
-from shapgen.run.one_way.link import in_order
-from shapgen.run.one_way.programs import OneWayCode, packets_in, packing, reading
-from shapgen.run.targets.target import Target, TargetError, UnsuitableError
+from shapgen.run.one_way.programs import OneWayCode, reading
+from shapgen.run.targets.target import Target, UnsuitableError
 from shapgen.run.verify.codec.cases import Case, cost_of, run_cases, words
-from shapgen.run.verify.codec.decoder import image_case
+from shapgen.run.verify.codec.decoder import check_packets, image_case, packing_case
 from shapgen.run.verify.codec.encoder import AVR_CHIP
 from shapgen.run.verify.codec.inputs import typical_symbols
 from shapgen.run.verify.codec.under_test import CodecUnderTest, header_claims
@@ -163,18 +161,15 @@ def check_packer(target: Target, subject: OneWayUnderTest) -> CodecCost | None:
     rows[4:8, columns[: len(subject.model.quantities)]] = GAP  # a lost packet
     rows[12, columns[-1]] = -9999
     claims = header_claims(packer, is_one_way=True)
-    request = b"".join(packing(codec, group, rows) for group in groups)
     answered = run_cases(
         target,
         subject.code.packer_program(claims),
-        [image_case(packer), Case("packing rows", request, b"")],
+        [image_case(packer), packing_case(codec, groups, rows)],
         state_words=2,
         patience=packer.patience,
         stride=_STRIDE,
         claims=claims,
     )
-    decoded = decode_packets(codec, in_order(packets_in(answered.rest, len(groups))))
-    if decoded.refused or not np.array_equal(np.nan_to_num(decoded.symbols, nan=GAP), rows):
-        raise TargetError("its packets do not decode to its rows")
+    check_packets(codec, len(groups), rows, answered.rest, "its packets")
     (state, buffers), samples = answered.state_sizes, _PACKED_ROWS * len(columns)
     return cost_of("packer", answered.measures, samples, state=state, buffers=buffers)
