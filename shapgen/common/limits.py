@@ -5,6 +5,7 @@ MOST_SENSORS_PER_CLUSTER = 65_535
 MOST_SENSORS_PER_ESTIMATE = 1_000
 """For the models whose work grows faster than the cluster: all but `components`."""
 MOST_QUANTITIES = 32
+"""Frozen, as it is part of the uplink's format."""
 
 MOST_KEY_PARTS = 100
 MOST_BITS = 1_000_000

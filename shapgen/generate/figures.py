@@ -11,7 +11,7 @@ from shapgen.common.errors import printable
 Rates = Sequence[float]
 
 WIDTH, HEIGHT = 400, 300
-_LEFT, _RIGHT, _TOP, _BOTTOM = 48, 385, 15, 258
+LEFT, RIGHT, _TOP, BOTTOM = 48, 385, 15, 258
 
 # Of the six orders of three, as `itertools.permutations` lists them, those that differ by swapping
 # two neighbours share an edge.
@@ -59,18 +59,15 @@ def _in_a_plane(sensors: Sequence[str], corners: Sequence[Rates], shapley: Rates
     reach = [1.35 * max(corner[axis] for corner in corners) or 1.0 for axis in (0, 1)]
 
     def place(rates: Rates, label: str = "") -> Point:
-        x = _LEFT + (_RIGHT - _LEFT) * rates[0] / reach[0]
-        return Point(x, _BOTTOM - (_BOTTOM - _TOP) * rates[1] / reach[1], label)
+        x = LEFT + (RIGHT - LEFT) * rates[0] / reach[0]
+        return Point(x, BOTTOM - (BOTTOM - _TOP) * rates[1] / reach[1], label)
 
     right, left = corners
     labels = [
-        Point(_RIGHT, _BOTTOM + 34, f"rate of {_short_name(sensors[0])}", "end"),
-        Point(_LEFT + 6, _TOP - 3, f"rate of {_short_name(sensors[1])}", "start"),
-        *(Point(place((tick, 0)).x, _BOTTOM + 16, f"{tick:g}") for tick in _ticks(reach[0])),
-        *(
-            Point(_LEFT - 6, place((0, tick)).y + 4, f"{tick:g}", "end")
-            for tick in _ticks(reach[1])
-        ),
+        Point(RIGHT, BOTTOM + 34, f"rate of {_short_name(sensors[0])}", "end"),
+        Point(LEFT + 6, _TOP - 3, f"rate of {_short_name(sensors[1])}", "start"),
+        *(Point(place((tick, 0)).x, BOTTOM + 16, f"{tick:g}") for tick in _ticks(reach[0])),
+        *(Point(LEFT - 6, place((0, tick)).y + 4, f"{tick:g}", "end") for tick in _ticks(reach[1])),
     ]
     outline = [(left[0], reach[1]), left, right, (reach[0], right[1]), reach]
     return Region(
@@ -87,10 +84,10 @@ def _on_a_face(sensors: Sequence[str], corners: Sequence[Rates], shapley: Rates)
     """The plane of the least total, seen face on: a triangle whose sides are the least rates."""
     least = [min(corner[axis] for corner in corners) for axis in range(3)]
     shared = sum(shapley) - sum(least) or 1.0
-    side = (_BOTTOM - _TOP - 10) * 2 / math.sqrt(3)
+    side = (BOTTOM - _TOP - 10) * 2 / math.sqrt(3)
     tips = [
-        Point((WIDTH - side) / 2, _BOTTOM + 8),
-        Point((WIDTH + side) / 2, _BOTTOM + 8),
+        Point((WIDTH - side) / 2, BOTTOM + 8),
+        Point((WIDTH + side) / 2, BOTTOM + 8),
         Point(WIDTH / 2, _TOP + 18),
     ]
 
@@ -106,8 +103,8 @@ def _on_a_face(sensors: Sequence[str], corners: Sequence[Rates], shapley: Rates)
         sensors,
         axes=[(tips[index - 1], tips[index]) for index in range(3)],
         labels=[
-            Point(8, _BOTTOM + 32, first, "start"),
-            Point(WIDTH - 8, _BOTTOM + 32, second, "end"),
+            Point(8, BOTTOM + 32, first, "start"),
+            Point(WIDTH - 8, BOTTOM + 32, second, "end"),
             Point(WIDTH / 2, _TOP + 4, third),
         ],
         shaded=around,

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from shapgen.common.errors import printable
-from shapgen.generate.figures import Point
+from shapgen.generate.figures import BOTTOM, LEFT, RIGHT, Point
 from shapgen.planning.document import Document
 from shapgen.planning.radio import words
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 48, 385, 24, 258
+_TOP = 24
 _NO_WAIT = 26  # A scale of logarithms has no 0, so that stands apart by this much.
 _DELAYS = (0.01, 0.1, 1, 10, 60, 600, 3_600, 21_600, 86_400, 604_800, 5_184_000, 86_400_000)
 _LEAST_APART = 44
@@ -85,32 +85,32 @@ def _plot(comparison: words.Row) -> Plot:
         key, unit = ("bytes_a_day", "bytes")
     delays = [one for one in (*(choice["delay"] for choice in choices), most) if one]
     costs = [choice[key] for choice in choices]
-    scale = _scale(delays, _LEFT + 2 * _NO_WAIT, _RIGHT)
-    height = _scale(costs, _BOTTOM, _TOP)
+    scale = _scale(delays, LEFT + 2 * _NO_WAIT, RIGHT)
+    height = _scale(costs, BOTTOM, _TOP)
 
     def across(delay: float) -> float:
-        return scale(delay) if delay else _LEFT + _NO_WAIT / 2
+        return scale(delay) if delay else LEFT + _NO_WAIT / 2
 
     labels = [
-        Point(_LEFT - 40, _TOP - 12, f"{unit} a day", "start"),
-        Point(_RIGHT, _BOTTOM + 34, "longest delay", "end"),
-        Point(across(0), _BOTTOM + 16, "0"),
+        Point(LEFT - 40, _TOP - 12, f"{unit} a day", "start"),
+        Point(RIGHT, BOTTOM + 34, "longest delay", "end"),
+        Point(across(0), BOTTOM + 16, "0"),
     ]
     for delay in _DELAYS:
-        if labels[-1].x + _LEAST_APART <= across(delay) <= _RIGHT - 10:
-            labels.append(Point(across(delay), _BOTTOM + 16, words.duration(delay)))
+        if labels[-1].x + _LEAST_APART <= across(delay) <= RIGHT - 10:
+            labels.append(Point(across(delay), BOTTOM + 16, words.duration(delay)))
     steps = (1, 2, 5) if max(costs) < 300 * min(costs) else (1,)
     ticks = (step * 10.0**power for power in range(-6, 13) for step in steps)
     labels += [
-        Point(_LEFT - 6, height(tick) + 4, f"{tick:g}", "end")
+        Point(LEFT - 6, height(tick) + 4, f"{tick:g}", "end")
         for tick in ticks
-        if _TOP <= height(tick) <= _BOTTOM
+        if _TOP <= height(tick) <= BOTTOM
     ]
     return Plot(
-        axes=[Point(_LEFT, _TOP), Point(_LEFT, _BOTTOM), Point(_RIGHT, _BOTTOM)],
+        axes=[Point(LEFT, _TOP), Point(LEFT, BOTTOM), Point(RIGHT, BOTTOM)],
         labels=labels,
         dots=[Dot(Point(across(one["delay"]), height(one[key])), one) for one in choices],
-        limit=None if most is None else (Point(across(most), _TOP), Point(across(most), _BOTTOM)),
+        limit=None if most is None else (Point(across(most), _TOP), Point(across(most), BOTTOM)),
         kinds={one["kind"]: _KINDS.get(one["kind"], one["kind"]) for one in choices},
     )
 

@@ -15,16 +15,20 @@ from shapgen.codec.fitting.trial import Messages
 from shapgen.codec.fitting.withholding import Withholding
 from shapgen.codec.format import (
     FRAGMENT_HEAD,
-    MODEL_SIZE,
+    JOIN_SIZE,
     MOST_SHARE,
     NEED_SIZE,
     REPAIR_HEAD,
+    SYNC_HEAD,
+    TIME_HEAD,
+    TIME_SIZE,
+    TIMED_POLL_SIZE,
     TRAILER_SIZE,
+    WELCOME_SIZE,
 )
 from shapgen.radio.traffic import Traffic
 
-_POLL_SIZE, _RESEND_SIZE = 7, 2
-_JOIN_SIZE, _SYNC_SIZE, _TIME_HEAD, _TIME_SIZE = 3, 11, 3, 6
+_RESEND_SIZE, _SYNC_SIZE = 2, SYNC_HEAD + TIME_SIZE
 _ROUNDS_OF_PATIENCE = 16  # for which a header waits for the rest of a group
 _PASSES = np.arange(200)  # 0.9^200 is nothing
 
@@ -100,11 +104,11 @@ class _Sensor:
             down[_RESEND_SIZE] += count * (_passes(len(packets), loss) - 1) / heard
         down[2 if withholding.shares else 1] += self.messages / heard
         # After a DONE that was lost.
-        up[_POLL_SIZE] += self.messages * loss / heard**2
+        up[TIMED_POLL_SIZE] += self.messages * loss / heard**2
 
-        full, rest = divmod(MODEL_SIZE + _TIME_SIZE, payload - _JOIN_SIZE)
-        welcome = [payload] * full + [_JOIN_SIZE + rest] * (rest > 0)
-        for asked, answer in [*((_JOIN_SIZE, one) for one in welcome), (_SYNC_SIZE, _TIME_HEAD)]:
+        full, rest = divmod(WELCOME_SIZE, payload - JOIN_SIZE)
+        welcome = [payload] * full + [JOIN_SIZE + rest] * (rest > 0)
+        for asked, answer in [*((JOIN_SIZE, one) for one in welcome), (_SYNC_SIZE, TIME_HEAD)]:
             up[asked] += 1 / heard**2 / messages.span
             down[answer] += 1 / heard / messages.span
 
@@ -140,7 +144,7 @@ def _add_polls(group: list[_Sensor]) -> None:
     waiting = float((1 - whole.prod(axis=0)).sum()) + sum(one.repair_rounds for one in group)
     for sensor, own in zip(group, whole, strict=True):
         beyond_patience = max(0.0, sensor.own_rounds() - float((1 - own).sum()))
-        sensor.traffic.up[_POLL_SIZE] += sensor.messages * (waiting + beyond_patience)
+        sensor.traffic.up[TIMED_POLL_SIZE] += sensor.messages * (waiting + beyond_patience)
 
 
 def _as_sent(

@@ -6,6 +6,7 @@ import json
 import re
 import shutil
 import sys
+from collections import defaultdict
 from types import SimpleNamespace
 
 import pytest
@@ -86,12 +87,12 @@ def test_the_micropython_has_the_formats_numbers(trio, monkeypatch):
     sys.modules["shapgen_quantities"] = SimpleNamespace(MODEL=b"", ROWS=1, REPEAT=0)
     monkeypatch.syspath_prepend(trio.header / "micropython")
     monkeypatch.syspath_prepend(SOURCE / "micropython")
-    held = set()
+    held = defaultdict(set)
     for path in SOURCE.glob("micropython/*.py"):
         module = importlib.import_module(path.stem)
         own_format = uplink_format if path.stem[8:] in ONE_WAY else codec_format
         for name, value in vars(module).items():
-            wanted = getattr(own_format, name.lstrip("_"), None)
+            wanted = getattr(own_format, name.lstrip("_"), NUMBERS.get(name.lstrip("_")))
             if wanted is None or not name.isupper():
                 continue
             if (
@@ -101,8 +102,9 @@ def test_the_micropython_has_the_formats_numbers(trio, monkeypatch):
             ):
                 wanted -= codec_format.AT_GROUP  # It keeps only the rest of a record.
             assert value == wanted, f"{path.name}: {name}"
-            held.add(name.lstrip("_"))
-    assert {"TAILS", "HASH_MULTIPLIER", "MOST_STEPS", "WELCOME", "AT_COVARIANCES"} < held
+            held[name.lstrip("_")].add(path.stem[8:])
+    assert {"TAILS", "HASH_MULTIPLIER", "MOST_STEPS", "WELCOME", "AT_COVARIANCES"} < held.keys()
+    assert {"writer", "contents"} < held["LEAST_RANGE"]  # A one-way sensor has no writer.
 
 
 def test_a_header_loads_all_its_modules_one_at_a_time():

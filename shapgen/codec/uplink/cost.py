@@ -12,9 +12,11 @@ from shapgen.codec.uplink.model import UplinkModel
 from shapgen.codec.uplink.packets import Contents, Uplink
 from shapgen.common.grid import Floats
 
+COUNTER_BYTES = 1
+"""In each packet of the plain formats that an uplink is compared with."""
+
 _MOST_READINGS = 6000
 _GOLDEN = (5**0.5 - 1) / 2
-_COUNTER_BYTES = 1
 _CHOICE_BITS = 3  # Among Rice codes, plain readings and no change at all.
 
 
@@ -43,7 +45,7 @@ def measure(model: UplinkModel, symbols: Floats, start: int, capacity: int) -> P
     for size, contents, new_rows in islice(_packets(model, symbols, start, capacity), most):
         rows, width = len(contents.rows), len(contents.rows[0])
         share = width / len(widths)
-        struct = _COUNTER_BYTES + rows * sum(widths[contents.first :][:width])
+        struct = COUNTER_BYTES + rows * sum(widths[contents.first :][:width])
         delta = _delta_size(contents, lengths)
         figures.append((size, rows * share, new_rows * share, struct, delta))
     return PacketCost(len(figures), *np.mean(figures, axis=0).tolist())
@@ -51,7 +53,7 @@ def measure(model: UplinkModel, symbols: Floats, start: int, capacity: int) -> P
 
 def struct_size(symbols: Floats) -> int:
     """The bytes of a counter and one row."""
-    return _COUNTER_BYTES + sum(_widths(symbols))
+    return COUNTER_BYTES + sum(_widths(symbols))
 
 
 def _lengths(symbols: Floats) -> list[int]:
@@ -82,7 +84,7 @@ def _delta_size(contents: Contents, lengths: list[int]) -> int:
         if any(numbers):
             rice = (sum((one >> k) + 1 + k for one in numbers) for k in range(lengths[index]))
             bits += min(lengths[index] * len(numbers), *rice)
-    return _COUNTER_BYTES + -(-bits // 8)
+    return COUNTER_BYTES + -(-bits // 8)
 
 
 def _packets(

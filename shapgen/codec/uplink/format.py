@@ -4,7 +4,9 @@ All are frozen, as deployed sensors cannot be told of a change. Device code give
 the same name.
 """
 
-MOST_QUANTITIES = 32
+from shapgen.common import limits
+
+MOST_QUANTITIES = limits.MOST_QUANTITIES
 MOST_ROWS = 128
 MOST_HELD = 255
 """Of `rows` and `repeat` together."""

@@ -10,13 +10,9 @@ from shapgen.codec.uplink.columns import code_column
 from shapgen.codec.uplink.format import LEAST_CAPACITY, TAG_BITS, UNUSUAL_CHANCE
 from shapgen.codec.uplink.model import UplinkModel
 
-__all__ = ["Contents", "MalformedError", "UnknownModelError", "Uplink", "read_packet", "send"]
+__all__ = ["Contents", "MalformedError", "Uplink", "read_packet", "send"]
 
 Row = tuple[int, ...]
-
-
-class UnknownModelError(MalformedError):
-    """A packet's tag is that of none of the models."""
 
 
 class Contents(NamedTuple):
@@ -40,11 +36,9 @@ def write_packet(contents: Contents) -> bytes:
 
 
 def read_packet(models: Iterable[UplinkModel], packet: bytes) -> Contents:
-    """Raises `MalformedError`, or its kind `UnknownModelError`."""
-    if not packet:
+    """Raises `MalformedError`, also if its tag is that of none of the models."""
+    if (model := next((one for one in models if packet and one.tag == packet[0]), None)) is None:
         raise MalformedError
-    if (model := next((one for one in models if one.tag == packet[0]), None)) is None:
-        raise UnknownModelError
     contents = _code(coder := Reading(packet), Contents(model))
     coder.finish()
     return contents

@@ -9,13 +9,12 @@ import numpy as np
 
 from shapgen.codec.format import GAP
 from shapgen.codec.framing.packets import Packet
+from shapgen.codec.uplink.cost import COUNTER_BYTES
 from shapgen.run.network import Radio, Symbols
 from shapgen.run.one_way.link import Marks, Uplinked, forward_rows, send_rows
 from shapgen.run.one_way.losses import USUAL_BURST, least_burst, lost_packets
 from shapgen.run.one_way.programs import OneWayCode
 from shapgen.run.targets.target import Target
-
-_COUNTER_BYTES = 1
 
 
 @dataclass(frozen=True)
@@ -105,5 +104,5 @@ def _struct_bytes(rows: Symbols, row_bytes: int, due: int, capacity: int) -> int
     """It has no repeats, and pays nothing for a row with no reading."""
     taken = (rows != GAP).any(axis=1)
     sizes = row_bytes * np.add.reduceat(taken.astype(np.int64), np.arange(0, len(taken), due))
-    packets = -(-sizes // (capacity - _COUNTER_BYTES))
-    return int(sizes.sum() + _COUNTER_BYTES * packets.sum())
+    packets = -(-sizes // (capacity - COUNTER_BYTES))
+    return int(sizes.sum() + COUNTER_BYTES * packets.sum())

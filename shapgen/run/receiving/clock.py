@@ -14,7 +14,7 @@ _WANDER = 0.02  # what the weather does to one, once its pace is known
 _TRANSIT = 2.0  # seconds
 _LATENCY = 10.0  # seconds
 _MEMORY = 1024  # rows
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass
@@ -94,7 +94,7 @@ def stamp(seconds: float, period: float) -> str:
     if -min(1, period / 20) <= seconds - multiple <= min(_LATENCY, period / 10):
         seconds = multiple
     whole = period >= _LATENCY and period == round(period)
-    moment = _EPOCH + timedelta(seconds=round(seconds, 0 if whole else 3))
+    moment = EPOCH + timedelta(seconds=round(seconds, 0 if whole else 3))
     return moment.isoformat(timespec="seconds" if whole else "milliseconds")[:-6] + "Z"
 
 

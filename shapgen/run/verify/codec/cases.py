@@ -5,9 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from shapgen.generate.context import CODEC_ERRORS, ERRORS
 from shapgen.run.claims import Claim
 from shapgen.run.targets.target import Job, Measures, Program, Target, TargetError
 from shapgen.run.verify.verification import CodecCost
+
+CODES = {error.name: error.code for error in (*ERRORS, *CODEC_ERRORS)}
+"""Each error's, by its name."""
 
 _STEPS_A_SECOND = 5_000_000
 _ROOM_FOR_A_WRONG_ANSWER = 1 << 16

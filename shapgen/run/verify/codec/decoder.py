@@ -14,18 +14,16 @@ from shapgen.codec.framing.messages import encode_messages
 from shapgen.codec.framing.packets import encode_packets
 from shapgen.codec.image import CODEC_FILE, codec_id, encode_codec
 from shapgen.codec.model import Codec
-from shapgen.generate.context import CODEC_ERRORS, ERRORS
 from shapgen.run.claims import Claim, claim_files, shared_module, under_test
 from shapgen.run.network import Symbols
 from shapgen.run.one_way.link import in_order
 from shapgen.run.one_way.programs import packets_in, packing
 from shapgen.run.targets.target import HARNESSES, Program, Target, TargetError, UnsuitableError
-from shapgen.run.verify.codec.cases import Case, cost_of, run_cases, words
+from shapgen.run.verify.codec.cases import CODES, Case, cost_of, run_cases, words
 from shapgen.run.verify.codec.inputs import GIVEN, MOST_BUFFER, EncoderInput, typical_symbols
 from shapgen.run.verify.codec.under_test import HEADER_MODULES, CodecUnderTest, header_claims
 from shapgen.run.verify.verification import CodecCost
 
-_CODES = {error.name: error.code for error in (*ERRORS, *CODEC_ERRORS)}
 _LINKED = ("inbox_put", "decode", "codec_open", "codec_model", "codec_image")
 _MOST_SYMBOLS = 256
 _STRIDE = 251
@@ -95,11 +93,11 @@ def _image_cases(subject: CodecUnderTest) -> Iterator[Case]:
     shifted = replace(codec, cluster="", sensors=(replace(lone, error_shift=16),), groups=((0,),))
     others = {
         "another image": (image, 0),
-        "a cut image": (image[:-1], _CODES["LENGTH"]),
-        "a damaged image": (image[:40] + bytes([image[40] ^ 1]) + image[41:], _CODES["CRC"]),
-        "what is no image": (b"x" + image[1:], _CODES["MAGIC"]),
-        "an image of another format": (image[:4] + b"\xff" + image[5:], _CODES["FORMAT"]),
-        "a malformed image": (encode_codec(shifted, [0]).data, _CODES["STRUCTURE"]),
+        "a cut image": (image[:-1], CODES["LENGTH"]),
+        "a damaged image": (image[:40] + bytes([image[40] ^ 1]) + image[41:], CODES["CRC"]),
+        "what is no image": (b"x" + image[1:], CODES["MAGIC"]),
+        "an image of another format": (image[:4] + b"\xff" + image[5:], CODES["FORMAT"]),
+        "a malformed image": (encode_codec(shifted, [0]).data, CODES["STRUCTURE"]),
     }
     for description, (data, status) in others.items():
         yield Case(f"opening {description}", b"O" + _short(len(data)) + data, words(status))
@@ -138,7 +136,7 @@ def _refusals(typical: EncoderInput) -> Iterator[Case]:
         "a short fragment": [bytes([FRAGMENT, 0, 0])],
     }
     for description, packets in refused.items():
-        answer = words(_CODES["PACKET"], 0)
+        answer = words(CODES["PACKET"], 0)
         yield Case(f"{description}, which it must refuse", _request(trial, packets), answer)
 
 

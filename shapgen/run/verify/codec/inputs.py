@@ -35,10 +35,11 @@ MOST_BUFFER = 640
 """With a packet as long, it fits the 2 KiB of an ATmega328P."""
 GIVEN = 0xFFFF
 """In the place of a sensor: its model follows."""
+LOWEST, HIGHEST = -SYMBOL_LIMIT, SYMBOL_LIMIT - 1
+SPREAD_OF_MEAN_SIZE = 1.25  # of a normal distribution
 
 _TYPICAL_SAMPLES = 768
 _LONGEST_TYPICAL, _SHORTEST_TYPICAL = 256, 16
-_LOWEST, _HIGHEST = -SYMBOL_LIMIT, SYMBOL_LIMIT - 1
 
 _MOST_IN_TEAM = 6
 _LEAST_ROWS, _MOST_BLOCKS = 64, 12
@@ -48,8 +49,6 @@ _ROWS_ALONE, _ROWS_OF_ALL = 96, 6
 # A header withholds what its helpers were seen to save, less a reserve. So the larger that is, the
 # better the team agrees at first. Later it agrees better still, which keeps searches short.
 _CLOSER_BY_RESERVE, _LATER_APART = 0.0025, 0.1
-
-_SPREAD_OF_MEAN_SIZE = 1.25  # of a normal distribution
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class EncoderInput:
     @cached_property
     def taken(self) -> list[int]:
         """Less the symbols that are out of range."""
-        return [one for one in self.symbols if _LOWEST <= one <= _HIGHEST or one in (GAP, END)]
+        return [one for one in self.symbols if LOWEST <= one <= HIGHEST or one in (GAP, END)]
 
     @cached_property
     def samples(self) -> list[int]:
@@ -119,7 +118,7 @@ def _unusual_inputs(
 
     def trial(kind: str, symbols: list[int], block: int = 0, room: int = capacity) -> EncoderInput:
         sensor = codec.sensors[index := next(turns)]
-        near = [one if abs(one) >= _HIGHEST else one + sensor.model.centre for one in symbols]
+        near = [one if abs(one) >= HIGHEST else one + sensor.model.centre for one in symbols]
         description = f"{kind} of {quoted(sensor.name)}"
         return EncoderInput(
             description, index, sensor.model, block, min(room, capacity), tuple(near)
@@ -128,7 +127,7 @@ def _unusual_inputs(
     def noise(spread: float, count: int) -> list[int]:
         return [round(one) for one in dice.normal(0, spread, count).clip(-8e6, 8e6)]
 
-    extremes = [_LOWEST, _HIGHEST, _HIGHEST, _HIGHEST + 1, _LOWEST, _LOWEST - 1, 0, _HIGHEST]
+    extremes = [LOWEST, HIGHEST, HIGHEST, HIGHEST + 1, LOWEST, LOWEST - 1, 0, HIGHEST]
     growing = [one for power in range(24) for one in noise(2.0**power, 2)]
     yield trial("repeats", [0] * 30 + [1, 1, 2, 2, 2, 1, 1, 1, 1, 0, -1, -1, 3])
     yield trial("gaps", [GAP, GAP, *noise(3, 6), GAP, 1, *[GAP] * 20, 1, 1, GAP], 1 << 20)
@@ -145,7 +144,7 @@ def _unusual_inputs(
     yield EncoderInput("fragments of loud noise", GIVEN, short, BLOCK_MASK, capacity, symbols)
     weights = (MOST_WEIGHT, -MOST_WEIGHT - 1) * (len(fitted.weights) // 2)
     chances = (255, 0, 128, 255), (255, 0)
-    wild = Model(1, *chances, 31, MOST_COARSENESS, framing, 255, 0xFFFF, 0xFFFF, _LOWEST, weights)
+    wild = Model(1, *chances, 31, MOST_COARSENESS, framing, 255, 0xFFFF, 0xFFFF, LOWEST, weights)
     symbols = (*noise(3e6, 20), 5, 5, 5, 5, GAP, GAP, *extremes)
     yield EncoderInput("a model at its limits", GIVEN, wild, 0, capacity, symbols)
 
@@ -257,7 +256,7 @@ def correlated_symbols(
 
 def _spread(model: Model) -> float:
     """In steps. A predictor's mean error starts at four times `start_scale`."""
-    return _SPREAD_OF_MEAN_SIZE * (4 * model.start_scale << model.coarseness) / 64
+    return SPREAD_OF_MEAN_SIZE * (4 * model.start_scale << model.coarseness) / 64
 
 
 def _walk(model: Model, errors: Sequence[float], repeats: Sequence[bool]) -> list[int]:

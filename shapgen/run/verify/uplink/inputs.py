@@ -7,23 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shapgen.codec.format import GAP, SYMBOL_LIMIT
+from shapgen.codec.format import GAP
 from shapgen.codec.uplink.format import LEAST_CAPACITY
 from shapgen.codec.uplink.model import UplinkModel
 from shapgen.codec.uplink.packets import Uplink
-from shapgen.generate.context import CODEC_ERRORS, ERRORS
 from shapgen.run.one_way.programs import Sent, sending
-from shapgen.run.verify.codec.cases import Case, words
+from shapgen.run.verify.codec.cases import CODES, Case, words
+from shapgen.run.verify.codec.inputs import HIGHEST, LOWEST, SPREAD_OF_MEAN_SIZE
 
 MOST_PACKET = 256
-CODES = {error.name: error.code for error in (*ERRORS, *CODEC_ERRORS)}
 
-_LOWEST, _HIGHEST = -SYMBOL_LIMIT, SYMBOL_LIMIT - 1
 _TYPICAL_PACKETS, _MOST_TYPICAL_CELLS = 16, 600
 _MOST_CELLS = 200
 _MOST_WORK = 2_500  # readings that one story may have the reference code
 _MOST_MOVES = 150_000  # of cells, as each row that is put moves all the others
-_SPREAD_OF_MEAN_SIZE = 1.25  # of a normal distribution
 
 Row = Sequence[int]
 
@@ -70,8 +67,8 @@ def typical_rows(model: UplinkModel, count: int, dice: random.Random) -> list[li
         for index, quantity in enumerate(model.quantities):
             prior = quantity.later
             if dice.randrange(256) >= prior.spike:
-                change = dice.gauss(0, _SPREAD_OF_MEAN_SIZE * (prior.scale << prior.unit) / 64)
-                row[index] = max(_LOWEST, min(_HIGHEST, row[index] + round(change)))
+                change = dice.gauss(0, SPREAD_OF_MEAN_SIZE * (prior.scale << prior.unit) / 64)
+                row[index] = max(LOWEST, min(HIGHEST, row[index] + round(change)))
         rows.append(row.copy())
     return rows
 
@@ -129,7 +126,7 @@ def _stories(model: UplinkModel, capacity: int, dice: random.Random) -> Iterator
     kinds = {
         "rows with gaps": ((GAP,), 0.3, mixed),
         "wild values": ((-9999, 0, 65_535, 1 << 20), 0.15, mixed),
-        "extreme symbols in the least packets": ((_LOWEST, _HIGHEST, GAP), 0.7, mixed[:1]),
+        "extreme symbols in the least packets": ((LOWEST, HIGHEST, GAP), 0.7, mixed[:1]),
         "a change of season": ((), 0, (capacity,)),
     }
     for description, (others, share, capacities) in kinds.items():
@@ -154,7 +151,7 @@ def _refusals(model: UplinkModel, dice: random.Random) -> _Story:
     story, (row,) = _Story("calls that it must refuse", model), typical_rows(model, 1, dice)
     story.packet(LEAST_CAPACITY)
     story.put(row)
-    for symbol in (_HIGHEST + 1, _LOWEST - 1, GAP + 1):
+    for symbol in (HIGHEST + 1, LOWEST - 1, GAP + 1):
         story.put([*row[:-1], symbol], error="SYMBOL")
     story.packet(LEAST_CAPACITY - 1)
     story.drain([MOST_PACKET], dice)
@@ -164,7 +161,7 @@ def _refusals(model: UplinkModel, dice: random.Random) -> _Story:
 def _overdue(model: UplinkModel, dice: random.Random) -> _Story:
     """A row is half sent when it is dropped, and unless that takes long the counter goes round."""
     story = _Story("packets that are overdue", model)
-    (row,), extremes = typical_rows(model, 1, dice), (_LOWEST, _HIGHEST)
+    (row,), extremes = typical_rows(model, 1, dice), (LOWEST, HIGHEST)
     story.put([dice.choice(extremes) for _ in row])
     story.packet(LEAST_CAPACITY)
     is_quick = model.counter_limit * model.held * len(row) <= _MOST_MOVES

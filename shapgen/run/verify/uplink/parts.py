@@ -11,12 +11,12 @@ from shapgen.codec.uplink.model import UplinkModel
 from shapgen.codec.uplink.packets import MalformedError, read_packet, send
 from shapgen.run.one_way.programs import OneWayCode, reading
 from shapgen.run.targets.target import Target, UnsuitableError
-from shapgen.run.verify.codec.cases import Case, cost_of, run_cases, words
+from shapgen.run.verify.codec.cases import CODES, Case, cost_of, run_cases, words
 from shapgen.run.verify.codec.decoder import check_packets, image_case, packing_case
 from shapgen.run.verify.codec.encoder import AVR_CHIP
 from shapgen.run.verify.codec.inputs import typical_symbols
 from shapgen.run.verify.codec.under_test import CodecUnderTest, header_claims
-from shapgen.run.verify.uplink.inputs import CODES, MOST_PACKET, UplinkInputs, typical_rows
+from shapgen.run.verify.uplink.inputs import MOST_PACKET, UplinkInputs, typical_rows
 from shapgen.run.verify.uplink.under_test import claims_of, stated_cases
 from shapgen.run.verify.verification import CodecCost
 

@@ -4,7 +4,7 @@ import json
 import random
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 from shapgen.codec.format import GAP, SYMBOL_LIMIT
@@ -13,10 +13,10 @@ from shapgen.codec.uplink.model import UplinkCodec, UplinkModel
 from shapgen.codec.uplink.packets import Contents, MalformedError, read_packet, write_packet
 from shapgen.common.errors import printable
 from shapgen.generate.server import SCRIPT_FILE
+from shapgen.run.receiving.clock import EPOCH
 from shapgen.run.targets.javascript import NO_ENGINE, Engine, find_engine
 from shapgen.run.targets.target import TargetError
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RECEIVED = 1_767_225_600_250  # In milliseconds.
 _PACKETS, _MOST_ROWS = 16, 12  # Of each model's, and in each.
 _LONGEST_EXCERPT = 200
@@ -117,7 +117,7 @@ def _samples(contents: Contents) -> Iterator[dict[str, object]]:
     for age, row in zip(range(oldest, -1, -1), rows, strict=False):
         sample: dict[str, object] = {"age": age}
         if period and oldest * period * 1000 < _RECEIVED:
-            time = _EPOCH + timedelta(milliseconds=_RECEIVED - int(age * period * 1000 + 0.5))
+            time = EPOCH + timedelta(milliseconds=_RECEIVED - int(age * period * 1000 + 0.5))
             sample["time"] = time.isoformat(timespec="milliseconds").replace("+00:00", "Z")
         sample["readings"] = {
             quantity.name: None if symbol == GAP else float(quantity.grid.texts([symbol])[0])

@@ -15,9 +15,8 @@ from shapgen.common.images import DamagedImageError
 from shapgen.generate.device_grid import DeviceGrid
 from shapgen.generate.text import identifiers
 from shapgen.run.claims import Claim, constants
-from shapgen.run.verify.codec.cases import Case, words
+from shapgen.run.verify.codec.cases import CODES, Case, words
 from shapgen.run.verify.codec.under_test import WrongImageError, check_values, grid_values
-from shapgen.run.verify.uplink.inputs import CODES
 
 _VALUES = {
     "OK": 0,
