@@ -1,6 +1,7 @@
 """Fair Slepian-Wolf rates for sensor clusters, as verified C and MicroPython tables and codecs.
 
-The names in `__all__` are the whole public interface; docs/python.md describes them.
+The names in `__all__` are the whole public interface. They keep working in later releases, with the
+attributes that their docstrings or docs/python.md name.
 """
 
 import importlib

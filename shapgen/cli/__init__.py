@@ -55,7 +55,11 @@ def _print_firmware_folder(ctx: click.Context, _: click.Parameter, wanted: bool)
     help="Print the folder of the reference application and shapgen.cmake, and exit.",
 )
 def main() -> None:
-    """Plan fair Slepian-Wolf rates for sensor clusters, and generate verified tables and codecs."""
+    """Plan fair Slepian-Wolf rates for sensor clusters, and generate verified tables and codecs.
+
+    Results go to standard output, and warnings to standard error. No result depends on --jobs.
+    Options keep working in later releases.
+    """
 
 
 def run() -> None:

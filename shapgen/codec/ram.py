@@ -1,6 +1,9 @@
 """Sharing `header_ram` among the header's buffers.
 
 The byte counts are upper bounds for the C on a 64-bit processor, which `verify` checks.
+
+Each quantity counts as a sensor. With little RAM, messages end before their blocks do, and the plan
+warns if that costs over 2%. With less, the search and the groups shrink until nothing is withheld.
 """
 
 import bisect

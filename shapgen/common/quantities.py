@@ -1,4 +1,13 @@
-"""What each sensor measures, and the columns of a log that follow from it."""
+"""What each sensor measures, and the columns of a log that follow from it.
+
+A sensor with several quantities is still one player, whose entropy is that of all of them together.
+It has one rate, one place in the tables, and one name in the back-test and `drift`. Its `alone`
+already counts what its quantities tell of one another. A quantity that it never reports is planned
+as a constant, with a warning.
+
+A two-way codec treats a list of one as that column. On a one-way link where `value` is no list, the
+one quantity takes its name, or else is called `value`.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -23,10 +23,11 @@ _TABLE_MEND = "Give a list or a flat array of 2^n numbers, indexed by bit mask."
 def finest_decomposer(
     entropy: Callable[[frozenset[Player]], Bits], players: Iterable[Player]
 ) -> Decomposition[Player]:
-    """Split a submodular game into as many independent subgames as it has, in O(n^2) calls.
+    """Split a submodular game into as many independent `subgames` as it has, in O(n^2) calls.
 
-    The extreme point is the greedy one for the order of `players`; the subgames are the same for
-    any order. Fractions and integers are compared exactly, and floats to within rounding error.
+    The result's `extreme_point` is the greedy one for the order of the players; the subgames are
+    the same for any order. Fractions and integers are compared exactly, and floats to within
+    rounding error.
     """
     return decompose(_checked(entropy), players)
 
@@ -41,10 +42,10 @@ def greedy_point(
 def slepian_wolf_violation(
     entropy: Callable[[frozenset[Player]], Bits], rates: Mapping[Player, Bits]
 ) -> Violation[Player] | None:
-    """Find a group whose rates are too low for lossless decoding; `None` if there is none.
+    """Find a `group` whose `rate` is under what it `needed` for lossless decoding, or else None.
 
     Up to 16 players every constraint is tested, exactly if all numbers are rational. Larger games
-    are settled by submodular minimisation, in floats.
+    are settled by submodular minimisation, in floats, and raise InputError if those cannot decide.
     """
     if not hasattr(rates, "items"):
         raise InputError(f"the rates are a {type(rates).__name__}. Give a dict, by player.")

@@ -44,7 +44,12 @@ def parts_of(cluster: ClusterPlan) -> list[Part]:
 
 
 def emit_header(cluster: ClusterPlan, templates: Templates) -> HeaderFiles:
-    """Make each of a header's parts, and fill the templates with them."""
+    """Make each of a header's parts, and fill the templates with them.
+
+    In plan.json, a header gains its `table` (generate/rate_table.py), and any `codec_image` and
+    `uplink_image`, each with `id` and `bytes`. The build then adds the hash `files_id` to each
+    header, and the hash `report_id` to the whole.
+    """
     parts = parts_of(cluster)
     contents = [part.make(cluster) for part in parts]
     shared = header_variables(cluster) | dict(ChainMap(*(dict(one.variables) for one in contents)))

@@ -50,6 +50,11 @@ def _variables(table: RateTable) -> dict[str, object]:
 
 
 def _table_entry(cluster: ClusterPlan, table: RateTable) -> Entry:
+    """Its `id`, `bytes`, `flash_budget`, `fraction_bits`, `margin` and `subgames`.
+
+    Each of those has `kind`, `bytes`, `description` and `exact_failures`: the most deaths with
+    exact rates, or -1.
+    """
     return {
         "id": f"{table.info.table_id:08x}",
         "bytes": len(table.image),

@@ -1,4 +1,13 @@
-"""`server/decoder.js`: a one-way link's decoder, for a LoRaWAN server."""
+"""`server/decoder.js`: a one-way link's decoder, for a LoRaWAN server.
+
+Its `counter` is that of the last row that was put before the packet was made. It comes round, and
+starts again at a reboot. A row's `age` counts back from there. Its `time` is `recvTime` less `age`
+periods, and needs a `recvTime` that is a date, or text with a zone.
+
+The Things Stack takes 40,960 bytes of script, which holds 32 quantities in four models or more.
+`build` warns of a longer one, and of packets that may hold over 2,048 readings: servers allow 100
+ms, and those take a quarter of it.
+"""
 
 import json
 import struct

@@ -18,7 +18,12 @@ _FEWEST_RISES = 8
 
 @dataclass(frozen=True)
 class Fidelity:
-    """Its fields are those of a sensor under `grids` in `plan.json`."""
+    """A column's `step`, `offset` and `wrap` (0 for none), as under `grids` in a plan.
+
+    Of its `readings`, `rounded` lie off the grid, by `largest_error` at most, and the wrap moves
+    `turned`. A meter with a codec has the `room` left above its highest reading, and its `rise` in
+    the log.
+    """
 
     step: float
     offset: float

@@ -1,4 +1,8 @@
-"""Entropies that are stated for every group."""
+"""Entropies that are stated for every group.
+
+It must be monotone and submodular, as true entropies are: a further sensor never lowers a group's
+bits, and adds no more to a larger group.
+"""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,4 +1,8 @@
-"""A plan as JSON: what `plan --json` prints and `plan.json` holds."""
+"""A plan as JSON: what `plan --json` prints and `plan.json` holds.
+
+Each function's docstring lists the keys that it writes. Rates are in bits a sample. For the keys
+that only `plan.json` has, see `emit_header` in generate/header.py.
+"""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -33,7 +37,7 @@ def plan_document(plan: Plan) -> Document:
 
 
 def document(entries: Mapping[str, Entry], warnings: Sequence[str]) -> Document:
-    """Put headers' entries together."""
+    """The whole has `format` (1), `warnings`, `clusters` by name, and any `sink`."""
     clusters = {name: found for name, found in entries.items() if name != SINK}
     sink = {SINK: entries[SINK]} if SINK in entries else {}
     return {"format": FORMAT, "clusters": clusters, **sink, "warnings": list(warnings)}
@@ -66,7 +70,19 @@ def short_fraction(rate: Mapping[str, Any]) -> str:
 
 
 def entry(cluster: ClusterPlan) -> Entry:
-    """One header."""
+    """One header's `sensors`, `warnings`, `subgames`, `rates` by sensor, and `joint_entropy`.
+
+    - `split_cost` is that of coding subgames apart, and `oracle_calls` counts the entropies that
+      were computed.
+    - `correlations` has, for the second to sixtieth sensor, a list against those before it, as for
+      normal variables that share as many bits.
+    - `own_past` is what sensors would send by coding from their own past, if that beats the rates.
+    - `grids`, for a log, has a Fidelity (models/fidelity.py) for each sensor or SENSOR/QUANTITY.
+    - `radio` has each sensor's figures a day (radio/traffic.py), and `radio_choices` compares the
+      ways to send (planning/radio/comparison.py).
+    - Where they apply, it has `quantities`, `fairness`, `lifetimes`, `back_test`, `codec` and
+      `uplink`.
+    """
     described: Entry = {
         "joint_entropy": float(cluster.joint_entropy),
         "split_cost": float(cluster.split_cost),
@@ -98,6 +114,11 @@ def entry(cluster: ClusterPlan) -> Entry:
 
 
 def _back_test(test: BackTest) -> dict[str, Any]:
+    """The bits `planned` from the `earlier_rows`, and those `needed` by the `later_rows`.
+
+    It has the `shortfall` for each sensor, the `margin` that covers it, whether it `matters`, and
+    the needs of 24 stretches `over_time`.
+    """
     return {
         "earlier_rows": test.earlier_rows,
         "later_rows": test.later_rows,
@@ -111,7 +132,12 @@ def _back_test(test: BackTest) -> dict[str, Any]:
 
 
 def _lifetimes(cluster: ClusterPlan, lifetimes: Lifetimes) -> dict[str, Any]:
-    """A sensor that spends nothing lasts for `None`."""
+    """A `unit`, and for `shapley` and `lifetime` rates a `method` and each sensor's `bits`.
+
+    `lasts` is how long each sensor does at those, or null for ever. Where the codec withholds,
+    `expected` is how long at what the codec should send. `assumed_battery` is the mAh that stand in
+    where no battery is stated.
+    """
 
     def lasting(rates: Mapping[str, float]) -> dict[str, float | None]:
         loads = ((name, lifetimes.means[name].load(rates[name])) for name in cluster.sensors)
@@ -146,6 +172,12 @@ def _expected_rates(
 
 
 def _codec(cluster: ClusterPlan, design: Design) -> dict[str, Any]:
+    """The keys of [codec], its `message_size`, `search_depth`, and `withholds` by subgame.
+
+    The totals are `alone`, `expected`, `bound` and `to_sink`, and `expected_rates` is by sensor. On
+    a two-way link, `on_air` counts overhead and answers: `expected`, against the `unanswered` bare
+    encoders. A one-way cluster has no `withholds` or `search_depth`.
+    """
     planned = {name: rate.bits for name, rate in cluster.rates.items()}
     expected = _expected_rates(cluster, design, planned)
     return {
@@ -168,7 +200,18 @@ def _gains(cluster: ClusterPlan) -> list[float]:
 def _one_way(
     cluster: ClusterPlan, design: Design, codec: UplinkCodec, outlook: UplinkOutlook
 ) -> Entry:
-    """The sensors are measured together, so each is expected to send their mean."""
+    """The sensors are measured together, so each is expected to send their mean.
+
+    `uplink` has its `quantities`, the `model` and the `earlier` ones, each with `id` and `tag`, and
+    whether it is `pinned`. The rest are means of `packets_measured` packets from the log's later
+    half, within the payload, with the pinned model or else a fit to the earlier half:
+
+    - `bytes_a_packet`, `rows_a_packet` and `new_rows_a_packet`.
+    - `struct_bytes`: the same readings in whole bytes, with a counter.
+    - `delta_bytes`: a code by hand, against which "Saved" is stated. It has a counter, each first
+      reading in the bits of its range, and the changes in their best Rice code, chosen by 3 bits.
+    - `fresh_ratio`, with a pin: that fit's bytes a row over the pinned model's.
+    """
     cost = outlook.pinned or outlook.fitted
     each = 8 * cost.bytes / cost.new_rows
     summary = _codec(cluster, design)
@@ -198,6 +241,10 @@ def _model(model: UplinkModel) -> dict[str, Any]:
 
 
 def _subgame(subgame: Subgame) -> dict[str, Any]:
+    """Its `sensors`, and its `method`, which is "exact" or "sampled".
+
+    With two or three sensors, it has each order's `extreme_points`.
+    """
     described: dict[str, Any] = {"sensors": list(subgame.sensors), "method": subgame.method}
     players = range(len(subgame.sensors))
     if len(players) in (2, 3):
@@ -207,6 +254,10 @@ def _subgame(subgame: Subgame) -> dict[str, Any]:
 
 
 def _rate(rate: Rate) -> dict[str, Any]:
+    """Its `bits`, with their `fraction` if rational, and their `error` if sampled.
+
+    `alone` is with no help from other sensors, and `least` is given the rest of its subgame.
+    """
     described: dict[str, Any] = {"bits": float(rate.bits)}
     if isinstance(rate.bits, Fraction):
         described["fraction"] = str(rate.bits)

@@ -1,5 +1,14 @@
 """What each sensor can afford, and how long it lasts under either kind of fairness.
 
+Lifetime rates make the largest of these least:
+
+- With no `[radio]`, a sensor's rate over its `weight`.
+- With one, the share of its battery that a sensor uses a day, with sleep, packets' overhead and
+  answers counted. A sensor of weight 2 then counts as lasting on twice the bits of one with just
+  `[radio]`'s keys.
+
+If the topology has weights, a `[radio]` or lifetime rates, both kinds are compared.
+
 Beside lifetime rates, the Shapley value of over 14 sensors is a small sample, shown as estimated.
 """
 

@@ -22,7 +22,16 @@ from shapgen.planning.topology.topology import SINK, Header, Topology
 def plan(topology: Topology, executor: Executor | None = None) -> Plan:
     """Find the subgames and rates of every header.
 
-    Clusters and large subgames run side by side on `executor`, which never changes the result.
+    Clusters and large subgames run side by side on the executor, which may be Dask's, and never
+    changes the result.
+
+    A plan has `clusters` by name, a `sink` or None, and `warnings`. A cluster has these, which mean
+    what they do in plan.json (see shapgen.planning.document):
+
+    - `name`, `sensors`, `warnings`, `joint_entropy`, `split_cost` and `oracle_calls`.
+    - `subgames`, each with `sensors` and `method`.
+    - `rates` by sensor, each with `bits`, `alone`, `least` and `error`. Rational ones are
+      fractions.
     """
     return plan_with(topology, Workers(executor))
 

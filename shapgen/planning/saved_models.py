@@ -1,4 +1,9 @@
-"""The models of deployed sensors, from the copies of `uplink.bin` that a topology names."""
+"""The models of deployed sensors, from the copies of `uplink.bin` that a topology names.
+
+A file stands for the one model that its sensors had. A packet names its model by a tag of one byte.
+A fresh fit takes a tag that no listed model has, and two files with different models and one tag
+are an error.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""One sensor's link, with every default filled in."""
+"""One sensor's link, with every default filled in.
+
+LoRaWAN's figures are in `lorawan`. IEEE 802.15.4 is taken at 2.4 GHz with short addresses and no
+security. The metered link is Iridium's short burst data, whose airtime is only a rough guide.
+"""
 
 from dataclasses import dataclass
 from typing import Any

@@ -2,6 +2,8 @@
 
 Regions follow the LoRa Alliance's Regional Parameters (RP002), in the columns that allow for a
 repeater. The frame follows LoRaWAN 1.0.4, and the timing Semtech's SX1261/2 data sheet.
+
+AS923 has the limits of its strictest countries.
 """
 
 from collections.abc import Mapping

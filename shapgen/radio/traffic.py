@@ -23,7 +23,18 @@ class Traffic:
         return sum(_total(one, lambda size: size + overhead) for one in (self.up, self.down))
 
     def a_day(self, link: Link, period: float) -> Figures:
-        """`airtime_a_day` is of the uplinks alone, as limits on airtime are."""
+        """A sensor's figures. Every packet counts: fragments, polls, repairs, answers and joining.
+
+        - `uplinks_a_day` and `downlinks_a_day` count packets, and `airtime_a_day` and
+          `downlink_airtime_a_day` are their seconds.
+        - `bytes_a_day` is both ways, with overhead, as billed. `largest_packet` is of the uplinks,
+          without overhead.
+        - `charge_a_day` is in mAh, and `days` is until the battery is empty. They count sending,
+          sleep, hearing answers, and LoRaWAN's two windows after an uplink that gets none.
+
+        A plan adds `arrives`, the share of its rows, and `delay`, the most seconds from a reading
+        to its first packet. After a loss, a row comes with a later one.
+        """
         samples = DAY / period
         uplinks, downlinks = (samples * sum(one.values()) for one in (self.up, self.down))
         sending = samples * _total(self.up, link.airtime)

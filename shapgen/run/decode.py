@@ -46,10 +46,19 @@ _SAMPLE_LIMIT = 1 << 62
 def decode(
     folder: str | os.PathLike[str], capture: Capture, *, start: int = 0
 ) -> Decoded | Received:
-    """Turn packets into readings, from sample `start` on.
+    """Turn packets into readings, from the sample to start at.
 
-    `folder` is a cluster's, or its `codec.bin` or `uplink.bin`. `capture` is a file, or the pairs
-    of sender and bytes that arrived, with `None` for the header.
+    The folder is a cluster's, or its codec.bin or uplink.bin. The capture is a file, or the pairs
+    of sender and bytes that arrived, with None for the header.
+
+    The result is true only if `ok`. Its array `readings` has a row for each number in `samples`, a
+    column for each of `sensors`, and NaN for no reading. Each `refused` packet has `line`, `sender`
+    and `reason`.
+
+    - For one-way sensors it adds `warnings`, and the array `times`, or None if there are none.
+    - Otherwise it adds `steps`, `block`, `start`, the `missing` runs (`sensor`, `first`,
+      `samples`), each sensor's `grids` (`step`, `offset`, `wrap`), and the array `symbols`, which
+      keeps the whole turns that were sent.
     """
     if isinstance(capture, str | os.PathLike):
         place, batches = str(capture), from_file(Path(capture))

@@ -116,7 +116,22 @@ def replay(
     jobs: int,
     progress: Progress,
 ) -> Replay:
-    """Without `logs`, send the topology's own. Raises `TargetError` if the code does not run."""
+    """Without logs, send the topology's own. Raises TargetError if the code does not run.
+
+    The JSON has `format`, `ok`, `target`, `loss`, `burst`, `seed`, `raw_bits`, `warnings` and
+    `clusters`. `exact` is `ok` with no reading lost, rounded or turned, and only then does the
+    command say "exactly".
+
+    - A cluster has `link`, `samples`, `packet_overhead`, `sensors`, their `total`, and `to_sink`.
+      The last three count `readings`, `packets`, `bytes`, and `bits` a reading without overhead.
+      Its `grids` and any `radio` are as in a plan, but for this log, and beside the
+      `planned_airtime_a_day`.
+    - Sensors and the total add `packets_back`, `bytes_back`, `wrong` and `lost`, and on a two-way
+      link the plan's `alone`, `expected` and `bound`.
+    - On a one-way link they add `rows`, `rows_arrived`, `packets_lost`, `unsent` and
+      `struct_bytes`. The cluster adds `payload`, and `rows_arriving`: how many do if losses are
+      `independent`, and `in_bursts` of length `burst`.
+    """
     clusters, target, source = built_codecs(topology, out), _target(target_name), topology.source
     assert isinstance(source, ReadingsModel)  # no other has a codec
     if radio.burst and not any(built.uplink for built in clusters):

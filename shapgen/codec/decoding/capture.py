@@ -1,4 +1,9 @@
-"""Decoding a capture: the packets between sensors and their header, or from there to the sink."""
+"""Decoding a capture: the packets between sensors and their header, or from there to the sink.
+
+It may hold either link, or both. A message that a sensor disowns, as its clock was wrong, gives no
+readings, and an error names it, unless the header confirmed it in a packet whose `to` names the
+sensor.
+"""
 
 import bisect
 import functools

@@ -1,4 +1,11 @@
-"""Placing decoded messages in time, as a table of samples with all that is missing from it."""
+"""Placing decoded messages in time, as a table of samples with all that is missing from it.
+
+- Where the rows from `--start` would make over 200 million cells, as with Unix time, they begin at
+  the first reading, and skip long holes.
+- Where block numbers wrap, at 2^27 or 2^32, samples count on.
+- Where a sensor starts again from block 0, or a clock was set back, a sample's first reading
+  stands. Errors name the line from which to decode the rest by itself.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

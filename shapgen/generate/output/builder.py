@@ -167,9 +167,13 @@ def _last_entries(output: OutputFolder) -> dict[str, Entry]:
 def build(
     plan: Plan, out: str | os.PathLike[str], *, templates: str | os.PathLike[str] | None = None
 ) -> Changes:
-    """Write a plan's files into `out`, touching only those that change, and say what did.
+    """Write a plan's files into a folder, touching only those that change, and say what did.
 
-    Each template in the folder `templates` replaces shapgen's own of the same path.
+    Each template in the folder of templates replaces shapgen's own of the same path.
+
+    The result has the headers `added`, `removed`, `changed` and `to_flash`, and whether the folder
+    was `stale`. For one-way clusters it has `sensors_to_flash`, `servers_to_update` and
+    `replaced_models`.
     """
     loaded, workers = Templates.load(None if templates is None else Path(templates)), Workers()
     done = write_build(

@@ -1,4 +1,9 @@
-"""The sensor that each file is of, where no column names it."""
+"""The sensor that each file is of, where no column names it.
+
+That is the file's stem, so `2024/hall.csv` and `2025/hall.csv`, or a copy of one, are all `hall`.
+But `hall/temp.csv` and `loft/temp.csv`, over the same times, are `hall` and `loft`, or beside other
+stems `hall/temp` and `loft/temp`.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,12 @@
-"""Logs whose sensors have a list of quantities, in either layout."""
+"""Logs whose sensors have a list of quantities, in either layout.
+
+Where each quantity has a column, the sensors are the values of the column that `sensor` names, or
+else the files' stems. A row may leave quantities empty.
+
+Where titles name both, as `north/temp`, `north_temp`, `temp north`, `temp (north)` and `temp2` do,
+or both names stand on two lines, the sensor is the rest of each title. With no `[clusters]`, a
+sensor needs two of the quantities, so that `temp_max` makes none.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""What both layouts of a log come down to: each sensor's cells, and a clock."""
+"""What both layouts of a log come down to: each sensor's cells, and a clock.
+
+The latest reading in a slot stands, even before a later gap. With `hold`, a reading stands until
+the next one or a gap, but where sensors take turns in the rows, an empty cell is no gap.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

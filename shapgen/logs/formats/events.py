@@ -1,4 +1,8 @@
-"""JSON files that hold one event each."""
+"""JSON files that hold one event each.
+
+Files of up to 64 KiB make one table, if they are most of the files. Where their paths name the
+sensors, it has a column `folder` or `file`.
+"""
 
 import json
 import re

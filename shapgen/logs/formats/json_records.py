@@ -1,4 +1,8 @@
-"""JSON: a record a line, perhaps after a time and a topic, or one document that holds records."""
+"""JSON: a record a line, perhaps after a time and a topic, or one document that holds records.
+
+A nested field is a column such as `object.temp`, or just `temp`. The time and the topic before a
+record are `received` and `topic`.
+"""
 
 import json
 import re

@@ -1,4 +1,7 @@
-"""Lines of `label:value` or `label=value`, as sketches print them."""
+"""Lines of `label:value` or `label=value`, as sketches print them.
+
+A row ends when the labels start again. Arduino's stamps are the column `received`.
+"""
 
 import re
 from collections import Counter

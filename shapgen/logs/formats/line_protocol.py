@@ -1,4 +1,7 @@
-"""InfluxDB's line protocol: `measurement,tag=text field=1.5 1710374400000000000`."""
+"""InfluxDB's line protocol: `measurement,tag=text field=1.5 1710374400000000000`.
+
+Its columns are `time`, `measurement`, and each tag and field.
+"""
 
 import re
 from pathlib import Path

@@ -1,5 +1,7 @@
 """The formats. Each is told by its content, and gives `None` for a file that is not its own.
 
+Any may be inside gzip or zip. xls and HDF5 are refused. What no format claims is a table in text.
+
 For a new one, write a function that gives `DelimitedText`, and register it here.
 """
 

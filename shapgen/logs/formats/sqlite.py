@@ -1,4 +1,7 @@
-"""A table or view of an SQLite database, read from a copy, since opening one may change it."""
+"""A table or view of an SQLite database, read from a copy, since opening one may change it.
+
+It is read with its `-wal` file, unless it is in a zip file.
+"""
 
 import shutil
 import sqlite3

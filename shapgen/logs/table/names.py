@@ -1,4 +1,7 @@
-"""Finding a column or a sensor by a name that may be spelled a little differently."""
+"""Finding a column or a sensor by a name that may be spelled a little differently.
+
+A name that matches nothing exactly is matched without case and spacing.
+"""
 
 import functools
 import re

@@ -1,4 +1,12 @@
-"""A column of cells as numbers."""
+"""A column of cells as numbers.
+
+Numbers may have decimal commas, thousands marks and units. A log with `W` and `kW` is read in `W`,
+but one sensor in °C and °F is refused.
+
+Empty or absent cells, and words such as `NaN`, are gaps. So is any other word, with a warning.
+`on`, `true`, `yes` and `open` are 1, and their opposites 0, for a sensor that has no other numbers.
+A cluster must name such a column, as those that `init` writes do.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass

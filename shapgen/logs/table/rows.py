@@ -1,4 +1,9 @@
-"""Which lines are rows of the table. No choice here depends on the columns to be read."""
+"""Which lines are rows of the table. No choice here depends on the columns to be read.
+
+Titles, comments and footers are dropped, and so, with a warning, are damaged rows. A sensor's name
+that starts like a comment must be quoted. Where spaces align a table, a gap must be spelt out. If a
+second header changes the columns, they are matched by name.
+"""
 
 import re
 from dataclasses import dataclass

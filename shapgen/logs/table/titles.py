@@ -1,4 +1,13 @@
-"""The names of the columns, from all the lines of a header."""
+"""The names of the columns, from all the lines of a header.
+
+A header may have several lines, such as groups, units or formats. One of them names the columns.
+
+- `Temp` above `Out` is `Out`. In `time`, `sensor`, `value` and `where`, `Temp Out` finds it too.
+- `Top` twice, under `Port 1` and `Port 2`, is `Port 1 Top` and `Port 2 Top`.
+- `temp` twice, with nothing to tell them apart, is `temp (1)` and `temp (2)`.
+- A column with no name, or that of pandas' index, is `column 1`, by its position. It is never read
+  as a sensor.
+"""
 
 import re
 from collections import defaultdict

@@ -88,7 +88,16 @@ class DriftFindings:
 
 
 def drift(topology: Topology, logs: Sequence[Path], workers: Workers) -> Drift:
-    """The plan is made again from the topology's own log."""
+    """The plan is made again from the topology's own log.
+
+    The JSON has `format`, `ok`, `rows`, `warnings` and `headers`. Each of those has:
+
+    - The bits `planned` and `needed`, its `margin`, whether it has a `codec`, the `absent` sensors,
+      and `within_chance` if an excess of over 5% was excused.
+    - The findings `too_low` and `too_high`, with `sensors`, the first `sample`, that row in words
+      as `since`, and the bits `given`. The former add the shortest `group`, `others_alive`,
+      `needed` and `margin`, and the latter the rate if planned `anew`.
+    """
     if not isinstance(topology.source, ReadingsModel):
         raise InputError(
             f"{topology.path}: source.model: only a plan from a log can be held against another. "

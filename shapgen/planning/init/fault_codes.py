@@ -1,4 +1,9 @@
-"""Guessing the values that mean a fault. One that could be a true reading is never among them."""
+"""Guessing the values that mean a fault. One that could be a true reading is never among them.
+
+Only known codes count, such as -9999, 6999 or 655.35, and only if they stand apart from all
+readings. So do a repeated -1 among positive readings, and 85 among air temperatures. Any other
+value that recurs far from the rest is kept, with a warning.
+"""
 
 import re
 

@@ -1,4 +1,8 @@
-"""Which sensors can be planned together, and which belong together."""
+"""Which sensors can be planned together, and which belong together.
+
+All columns are sensors but constant ones and counts of time, which a warning names. One that came
+late needs 32 readings beside the others. One that never met them gets another cluster.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

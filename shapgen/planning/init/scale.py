@@ -1,4 +1,15 @@
-"""Choosing each sensor's step, offset and wrap, and saying what that choice costs."""
+"""Choosing each sensor's step, offset and wrap, and saying what that choice costs.
+
+Each sensor gets the coarsest grid that holds all its readings. A cheaper one that nearly does is
+offered in a warning. Large readings get an offset near them, and a meter one ahead of it.
+
+Where no grid will do, a warning says what is rounded. Decimals that went through 32-bit floats get
+their own step back. Other floats get a power of ten, at most a hundredth of their spread and a
+tenth of their usual change. A span of over 53 million steps gets a coarser step.
+
+Degrees that pass north, in a column named like a direction, get a wrap of 360. If the log has 360
+itself, the wrap is one step more, which keeps that apart from 0.
+"""
 
 import math
 import re

@@ -1,4 +1,7 @@
-"""How rows, times and sensors line up: the period, and whether a log has only changes."""
+"""How rows, times and sensors line up: the period, and whether a log has only changes.
+
+Where hourly statistics precede fast rows, no `period` is set, so that each time is one sample.
+"""
 
 import numpy as np
 import pandas as pd

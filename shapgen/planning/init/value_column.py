@@ -1,4 +1,11 @@
-"""Guessing which column holds the readings, and whether they are of one quantity."""
+"""Guessing which column holds the readings, and whether they are of one quantity.
+
+Without `--value`, a log with a row or a file for each sensor gets all the columns that vary, but
+for packet counts and fields such as `rssi`. Titles that are all `SENSOR/QUANTITY` are taken as
+such. In any other single file, each column is a sensor.
+
+A list of quantities gets a one-way link, on which each has one grid for all sensors.
+"""
 
 import re
 

@@ -1,4 +1,18 @@
-"""The ways in which a cluster could send its readings, each tried on its log."""
+"""The ways in which a cluster could send its readings, each tried on its log.
+
+- A struct for each sample: a counter, and whole bytes for each quantity. It has no delay, and loses
+  each lost packet's row.
+- One-way, at several `rows` and `repeat`.
+- No answers: the bare encoders of a two-way codec, which lose a block with any packet lost.
+- Two-way, at several `block`s; and joint, where sensors would withhold.
+
+Only the first two carry several quantities. The struct and the bare encoders are only there to
+compare with. Each is tried on rows that its model was not fitted to, and a sensor is taken to send
+gaps wherever the log has none of its readings.
+
+With no `[codec]` there is nothing to choose, and each sensor's planned bits are taken to leave when
+they fill a packet, or at `max_delay`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace

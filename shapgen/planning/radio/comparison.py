@@ -1,4 +1,10 @@
-"""A cluster's choices in figures a day: which limits each breaks, and which to take."""
+"""A cluster's choices in figures a day: which limits each breaks, and which to take.
+
+The recommended choice is within `max_delay`, or without that key no slower than the present one. Of
+those, it keeps to the duty cycle, the dwell time and the payload; then to `max_airtime` and
+`max_downlinks`; then it comes nearest to `min_delivery`; and then its first battery lasts longest,
+or on a metered link its bill is least. A change must gain 3%.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -70,7 +76,11 @@ def plan_radio(
     codec: CodecSettings | None,
     trials: Trials | None,
 ) -> RadioPlan:
-    """`rates` has each sensor's planned bits, and its bits alone."""
+    """The rates are each sensor's planned bits, and its bits alone.
+
+    `radio_choices` has the names of the `links`, whether one `is_metered`, the highest `loss`, the
+    least `max_delay`, and the `choices`.
+    """
     links = {name: radios.link(name) for name in rates}
     if codec and trials:
         gains = [max(0.0, alone - bits) for bits, alone in rates.values()]
@@ -125,7 +135,12 @@ def _best(weighed: Sequence[_Weighed], most_delay: float | None) -> _Weighed:
 
 
 def _row(weighed: _Weighed, is_recommended: bool) -> dict[str, Any]:
-    """Limits and batteries are each sensor's own, so each figure is that of the worst."""
+    """Limits and batteries are each sensor's own, so each figure is that of the worst.
+
+    A choice also has its `kind` and `name`, the `keys` that choose it and what else it `needs`,
+    whether it is `current` or `recommended`, the limits that it `breaks`, and the sensor whose
+    battery is `first_empty`.
+    """
     choice, sensors = weighed.choice, weighed.sensors
     days = {name: one["days"] for name, one in sensors.items() if one["days"]}
     first = min(days, key=days.__getitem__, default=None)

@@ -55,7 +55,10 @@ class _File(Section):
 
 
 def load_topology(path: str | os.PathLike[str]) -> Topology:
-    """Read and check a topology file. Raises `InputError`, which names the key and the mend."""
+    """Read and check a topology file, without reading its data.
+
+    Raises `InputError`, which names the key and the mend. An unknown key is an error.
+    """
     path = Path(path)
     text = read_text(path)
     with located(path):

@@ -1,4 +1,11 @@
-"""`replay` of one cluster on a one-way link: what was sent, and the share of it that arrived."""
+"""`replay` of one cluster on a one-way link: what was sent, and the share of it that arrived.
+
+Every sensor puts a row for every sample, with gaps where the log has none, and sends at `payload`
+whenever a packet is due. The packets to the sink hold what arrived.
+
+The struct that it compares with gives each quantity the whole bytes that its range in the log
+needs, and each packet a counter's byte. It has no repeats, and sends no empty rows.
+"""
 
 import zlib
 from collections.abc import Callable

@@ -1,4 +1,15 @@
-"""The packet in a line of our own captures, or in a message of The Things Stack or ChirpStack."""
+"""The packet in a line of our own captures, or in a message of The Things Stack or ChirpStack.
+
+The device, the time, the frame counter and the payload are:
+
+- The Things Stack (storage, MQTT, webhooks, the console): `device_id` or `dev_eui`, `received_at`,
+  `f_cnt` and `frm_payload`.
+- ChirpStack 3 and 4 (MQTT and HTTP, as JSON): `deviceName` or `devEui`, `time` or the server's if
+  that is absurd, `fCnt` and `data`.
+- A capture: `from`, any `time` in ISO 8601 or Unix seconds, its `"lost"` lines, and `hex`.
+
+Messages with times may come twice and in any order. Other events are skipped.
+"""
 
 import base64
 import re

@@ -1,4 +1,8 @@
-"""The sensor that each of a server's devices stands for."""
+"""The sensor that each of a server's devices stands for.
+
+A device is the sensor that has its name or its EUI, whatever the case and the separators. Any other
+gets columns under its own name.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,7 @@
-"""The JSON objects in a text, however they are laid out, as its lines come in."""
+"""The JSON objects in a text, however they are laid out, as its lines come in.
+
+They may be a line each, follow a topic, be indented, or stand in an array.
+"""
 
 import json
 import re

@@ -1,4 +1,7 @@
-"""Telling a model's packets from a device's other traffic, and from those of other models."""
+"""Telling a model's packets from a device's other traffic, and from those of other models.
+
+A port that has no packet of these models is skipped, with a warning.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence

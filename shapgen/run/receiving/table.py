@@ -1,4 +1,17 @@
-"""Sensors' rows as the lines of a table, each given out once nothing more can come for it."""
+"""Sensors' rows as the lines of a table, each given out once nothing more can come for it.
+
+- For one sensor, or with `--long`, `sample` is the sensor's count of rows, and across a reboot goes
+  on by the time that passed. `time` is the row's own, but up to 10 s after a multiple of `period`
+  counts as that multiple.
+- For several sensors, `sample` counts periods since the first of them booted, and `time` is the
+  nearest multiple of `period`. A slow clock leaves empty cells, and a fast one adds a line with the
+  same `sample`.
+- With no times, `sample` is each sensor's count of rows. Across a reboot it goes straight on, with
+  a warning.
+
+Holes of over 100,000 rows get no lines. In a stream, a line waits until it is whole, or until no
+repeat could fill it. A row that comes later still gets a further line.
+"""
 
 import heapq
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,4 +1,12 @@
-"""Which of a sensor's rows each of its packets holds, across losses, laps and reboots."""
+"""Which of a sensor's rows each of its packets holds, across losses, laps and reboots.
+
+`decode` warns, naming the line, of:
+
+- a reboot, or a change of model;
+- a packet whose time and counter disagree, as when the sensor paused or the packet was held up;
+- a clock that is over 12% from `period`, or a gateway's that is behind ChirpStack's;
+- a gap whose length is not certain.
+"""
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator
