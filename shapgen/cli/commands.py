@@ -219,6 +219,8 @@ def verify(**arguments: Any) -> None:
     made them. An edited file passes only if it ran. For each processor, it prints what the code
     costs.
 
+    Run both MicroPython and C: a fault that only costs bits shows as a difference between them.
+
     It exits 1 for a wrong answer, a crash or a hang, and also if no target ran, or one that
     --target names is missing. The targets need:
 
@@ -395,6 +397,8 @@ def drift(**arguments: Any) -> None:
     It reports only what chance does not explain, and says when the change most likely began. A
     sensor with under 16 readings counts as dead, and such a quantity is taken to need what was
     planned.
+
+    The figures are means over LOG, so give it only recent rows, such as each night's.
     """
     from shapgen.cli.drift import run_drift
 

@@ -8,7 +8,9 @@ These others stand beside the code that they protect:
 - A reading reaches 10^12 steps, or 2^25 with `predictive`, from an offset of up to 10^13. A wrap
   has up to 2^25 steps.
 - A device rate reaches about 2^29 units.
-- Sampling one subgame may take an hour, as estimated beforehand.
+- A subgame is solved exactly up to 26 sensors with `readings` or `gaussian`, and at any size with
+  `components` or `table`. With `pmf` or `counts` it is 20, while 2^sensors * outcomes <= 2^31.
+- Sampling a larger subgame may take an hour, as estimated beforehand.
 """
 
 MOST_CLUSTERS = 10_000
