@@ -89,7 +89,9 @@ def builder(folder, sketch, chip, build, c_flags=""):
     build.mkdir()
     share = Path(tool("arduino-builder")).parents[1] / "share"
     places = ["-hardware", share / "arduino/hardware", "-hardware", share / "arduino-builder"]
-    places += ["-tools", "/usr/bin", "-build-path", build]
+    # Debian's platform names its tools, and the builder would search all of this folder for more.
+    (tools := build.parent / "no-tools").mkdir(exist_ok=True)
+    places += ["-tools", tools, "-build-path", build]
     places += [word for one in folder.glob("**/arduino") for word in ("-libraries", one)]
     (cores := build.parents[1] / "arduino-cores").mkdir(exist_ok=True)  # for this worker's tests
     flag = "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"
