@@ -36,10 +36,10 @@ OLD["shapgen_table.py"] += b"# An older release.\\n"
 
 class Disk:
     def __init__(self, data):
-        self.data, self.writes = bytearray(data), []
+        self.data, self.writes = memoryview(bytearray(data)), []
     def readblocks(self, block, buffer, offset=0):
         at = block * 512 + offset
-        buffer[:] = memoryview(self.data)[at : at + len(buffer)]
+        buffer[:] = self.data[at : at + len(buffer)]
     def writeblocks(self, block, buffer, offset=0):
         for start in range(0, len(buffer), 512):
             at, data = block * 512 + offset + start, bytes(buffer[start : start + 512])
@@ -69,7 +69,7 @@ def update():
     os.rename("shapgen_spare", "shapgen_rates")
     switch.tidy("shapgen_")
 
-def loaded():
+def load():
     forget()
     import shapgen_rates
     rates = [0]
@@ -78,6 +78,24 @@ def loaded():
     entry = getattr(shapgen_rates, "__path__", ".") + "/shapgen_rates.py"
     running["shapgen_rates.py"] = read(entry)
     return rates[0], "old" if running == OLD else "new" if running == NEW else "mixed"
+
+def visible(path):
+    try:
+        if os.stat(path)[0] == 0x8000:
+            return read(path)
+        return {name: visible(path + "/" + name) for name in os.listdir(path)}
+    except OSError as error:  # a file that was cut short
+        return error.errno
+
+known = []
+def loaded():
+    # Most cuts leave the very files that another did, which need not be compiled again.
+    found = {name: visible(name) for name in os.listdir() if "spare" not in name}
+    for earlier, result in known:
+        if earlier == found:
+            return result
+    known.append((found, load()))
+    return known[-1][1]
 
 disk = Disk(bytes(256 * 512))
 FileSystem.mkfs(disk)
