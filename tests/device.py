@@ -2,6 +2,9 @@
 
 import ast
 import ctypes
+import importlib.util
+import sys
+from pathlib import Path
 
 from shapgen.generate.tables.table import make_table
 from tests.games import main_plan
@@ -19,9 +22,19 @@ def packed(live, count):
     return sum(1 << sensor for sensor in live).to_bytes((count + 7) // 8, "little")
 
 
+def micropython_with(heap):
+    """The unix port's command. Pip's script for it would double the time that it takes to start."""
+    command = [micropython()]
+    if package := importlib.util.find_spec("micropython_unix"):
+        code = f"import sys; sys.path.append({str(Path(package.origin).parent)!r})\n"
+        code += "from micropython_unix import main; sys.exit(main())"
+        command = [sys.executable, "-I", "-S", "-c", code]
+    return [*command, "-X", f"heapsize={heap}"]
+
+
 def on_micropython(folder, code, heap="8M"):
     """Run code on the unix port in a folder, and give the value that it prints."""
-    return ast.literal_eval(run(micropython(), "-X", f"heapsize={heap}", "-c", code, cwd=folder))
+    return ast.literal_eval(run(*micropython_with(heap), "-c", code, cwd=folder))
 
 
 class _Table(ctypes.Structure):

@@ -13,11 +13,12 @@ from shapgen.codec.format import BLOCK_MASK, GAP
 from shapgen.codec.framing.packets import encode_packets
 from shapgen.codec.image import read_codec
 from shapgen.codec.model import Codec
-from tests.device import STRICT
+from shapgen.run.targets.c_build import compile_objects
+from tests.device import STRICT, micropython_with
 from tests.firmware.bench import LOST, Bench, Board, frame
 from tests.games import log_file, planned
 from tests.generate.test_micropython import mypy_on_a_board
-from tests.support import ROOT, micropython, run, tool
+from tests.support import ROOT, run, tool
 
 APP = ROOT / "firmware/codec_app"
 BLOCK = 64
@@ -57,10 +58,11 @@ def image(role, board, cpu, machine, generated):
     boards, elf = APP / "boards", generated / f"{role}.elf"
     sources = [boards / "cortex_m.c", boards / f"{board}.c", APP / f"{role}_loop.c"]
     sources += [APP / "serial/frames.c", APP / f"serial/{role}_main.c", *generated.glob("*.c")]
-    flags = [f"-mcpu={cpu}", "-mthumb", "-Os", "-nostartfiles", "-ffunction-sections"]
-    flags += ["-Wl,--gc-sections", f"-L{boards}", f"-T{board}.ld", f"-DQUEUE_SIZE={QUEUE}"]
-    flags += [f"-I{folder}" for folder in (APP, boards, generated)]
-    run(tool("arm-none-eabi-gcc"), *STRICT, *flags, *sources, "-o", elf)
+    compiler = [tool("arm-none-eabi-gcc"), *STRICT, f"-mcpu={cpu}", "-mthumb", "-Os"]
+    compiler += ["-ffunction-sections", f"-DQUEUE_SIZE={QUEUE}"]
+    compiler += [f"-I{folder}" for folder in (APP, boards, generated)]
+    flags = ["-nostartfiles", "-Wl,--gc-sections", f"-L{boards}", f"-T{board}.ld"]
+    run(*compiler, *flags, *compile_objects(compiler, sources, generated), "-o", elf)
     options = ["-display", "none", "-monitor", "none", "-serial", "stdio", "-no-reboot"]
     return [tool("qemu-system-arm"), "-M", machine, *options, "-kernel", elf]
 
@@ -79,7 +81,7 @@ def script(role, generated, heap, more=""):
         shutil.copy(APP / file, generated)
     code = f"import sys\nsys.path.insert(0, {str(generated)!r})\nimport {role}_main\n"
     code += f"{role}_main.run(sys.stdin.buffer, sys.stdout.buffer, {more})"
-    return [micropython(), "-X", f"heapsize={heap}", "-c", code]
+    return [*micropython_with(heap), "-c", code]
 
 
 @pytest.fixture(scope="module")

@@ -12,9 +12,9 @@ from benchmarks.collecting import APP, BOOT, CAPACITY, FLUSH, Event
 from shapgen.codec.format import GAP, SYMBOL_LIMIT
 from shapgen.codec.uplink.image import read_uplink
 from shapgen.codec.uplink.packets import Uplink, read_packet
-from tests.device import SANITIZERS, STRICT
+from tests.device import SANITIZERS, STRICT, micropython_with
 from tests.generate.test_micropython import mypy_on_a_board
-from tests.support import ROOT, micropython, run, tool
+from tests.support import ROOT, run, tool
 from tests.uplink.cases import weather
 
 SENSORS, WIDTH, ROWS, HELD, BLOCK, LENGTH = 4, 5, 4, 12, 32, 600
@@ -64,7 +64,7 @@ def script(role, generated, code):
     folder = shutil.copytree(generated, generated.parent / "app", dirs_exist_ok=True)
     shutil.copy(APP / f"{role}_loop.py", folder)
     start = f"import micropython, sys\nsys.path.insert(0, {str(folder)!r})\n"
-    return [micropython(), "-X", "heapsize=1M", "-c", start + code]
+    return [*micropython_with("1M"), "-c", start + code]
 
 
 _COLLECTOR = f"""

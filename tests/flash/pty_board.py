@@ -7,7 +7,7 @@ import threading
 import time
 import tty
 
-from tests.support import micropython
+from tests.device import micropython_with
 
 MOUNT_FOLDER = """
 import os, sys, vfs
@@ -62,7 +62,7 @@ class PtyBoard:
         code = MOUNT_FOLDER.format(folder=str(self.folder))
         code += WATCHDOG.format(pipe=self._food_end) * bool(self._watchdog) + self.boot
         streams = dict.fromkeys(("stdin", "stdout", "stderr"), board_end)
-        command = [micropython(), "-X", f"heapsize={self.heap}", "-i", "-c", code]
+        command = [*micropython_with(self.heap), "-i", "-c", code]
         self._process = subprocess.Popen(command, pass_fds=[self._food_end], **streams)
         os.close(board_end)
         self._read_until(b">>> ")

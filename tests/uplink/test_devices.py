@@ -8,8 +8,8 @@ import shutil
 import pytest
 
 from shapgen.codec.uplink.packets import MalformedError, read_packet
-from tests.device import SANITIZERS, STRICT
-from tests.support import ROOT, micropython, run, tool, write
+from tests.device import SANITIZERS, STRICT, micropython_with
+from tests.support import ROOT, run, tool, write
 from tests.uplink import cases
 
 SOURCE = ROOT / "firmware/codec"
@@ -102,7 +102,7 @@ def test_the_micropython(trial, tmp_path):
     text = f"MODEL, ROWS, REPEAT = {model.encode()!r}, {model.rows}, {model.repeat}"
     write(tmp_path / "shapgen_quantities.py", text)
     write(tmp_path / "orders.json", json.dumps(orders))
-    lines = run(micropython(), "-X", "heapsize=8M", "-c", _DRIVER, cwd=tmp_path).splitlines()
+    lines = run(*micropython_with("8M"), "-c", _DRIVER, cwd=tmp_path).splitlines()
     assert [*map(ast.literal_eval, lines)] == [*answers]
 
 
