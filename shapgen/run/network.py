@@ -39,6 +39,7 @@ _CERTAIN = 1 << 15
 _STRIDE, _LONG_STRIDE = 4_001, 1_000_003
 _STEPS_A_SECOND = 50_000_000
 _PATIENCE_SECONDS = 120.0
+_BRIEF_WITH_SEARCHES = 4_000  # samples, for which optimising takes as long as it saves
 _LINKED_IN_HEADER = (
     *("codec_open", "header_init", "header_set_time", "header_tick"),
     *("header_receive", "header_step", "table_open", "codec_image", "image"),
@@ -152,7 +153,8 @@ def run_network(
         stride=_STRIDE if counts_steps else _LONG_STRIDE,
         watch=watch and (lambda size: watch(size // 5)),
     )
-    is_brief = not counts_steps and not codec.withholds and scenario.symbols.size < BRIEF_SAMPLES
+    brief_samples = _BRIEF_WITH_SEARCHES if codec.withholds else BRIEF_SAMPLES
+    is_brief = not counts_steps and scenario.symbols.size < brief_samples
     result = target.run(replace(_program(folder, prefix, queue_bytes), is_brief=is_brief), job)
     if len(result.output) < 4:
         raise TargetError("its built-in table or models do not open; run `shapgen build`")
