@@ -8,8 +8,9 @@ import pytest
 
 from shapgen.codec.coding.joint import logarithm
 from shapgen.codec.coding.predictor import RECIPROCALS, Forecast, Predictor
+from shapgen.codec.coding.samples import locate
 from shapgen.codec.fitting.lanes import forecast_lanes
-from shapgen.codec.format import GAP, MODEL_SIZE, TAILS
+from shapgen.codec.format import ESCAPE, GAP, MODEL_SIZE, TAILS
 from shapgen.codec.model import Model
 
 
@@ -62,3 +63,19 @@ def test_the_planners_lanes_are_the_predictor():
             list(zip(lanes.starts[:, lane], lanes.chances[:, lane], strict=True))[: len(buckets)]
             == buckets
         )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_chance_is_located_in_the_bucket_that_holds_it(seed):
+    dice = np.random.default_rng(seed)
+    scale, coarseness = int(2 ** dice.uniform(0, 21)), int(dice.integers(8))
+    mean = int(dice.normal(0, 1) * scale * 10 ** dice.uniform(-1, 2))
+    forecast = Forecast(mean, scale, int(2 ** dice.uniform(0, 14.99)), coarseness)
+    first, end = forecast.below(-(2**26)), forecast.below(2**26)
+    for target in (0, ESCAPE - 1, *dice.integers(ESCAPE, size=100).tolist()):
+        lowest, start, chance = locate(forecast, target)
+        if first <= target < end:
+            assert forecast.bucket(lowest) == (start, chance)
+            assert forecast.below(lowest) == start <= target < start + chance
+        else:
+            assert chance == 0

@@ -3,6 +3,7 @@
 These are the very integers that a header uses. docs/formats.md has the rules.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ def fraction(part: int, whole: int, places: int) -> int:
     return (part << places) // whole if part < whole else (1 << places) - 1
 
 
+@functools.cache
 def logarithm(value: int) -> int:
     """In 256ths, to within 0.02 and plus 1: a line between powers of two, and a parabola on it."""
     length = value.bit_length()

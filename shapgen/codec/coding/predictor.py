@@ -53,10 +53,17 @@ def _between_knots() -> np.ndarray:
     return np.asarray(table[knots] - ((table[knots] - table[knots + 1]) * parts >> 8))
 
 
+def _distances() -> list[int]:
+    """The inverse of the tails: how far above the mean the smooth chances pass each count."""
+    below_mean = np.searchsorted(-BEYOND, -np.arange(TOTAL // 2))
+    return [*(-below_mean).tolist(), *below_mean[::-1].tolist()]
+
+
 RECIPROCALS = [_reciprocal(number) for number in range(1024)]
 BEYOND = _between_knots()
 """The tail at every distance, in 1/1024 scale, as a device interpolates it."""
 _BEYOND: list[int] = BEYOND.tolist()
+_DISTANCES = _distances()
 
 
 class Forecast:
@@ -90,6 +97,18 @@ class Forecast:
         beyond = _BEYOND[((size if size < reach else reach) >> self._shift) * self._inverse >> 8]
         smooth = (beyond if edge < 0 else TOTAL - beyond) * (ESCAPE - self.repeat) >> 15
         return smooth + self.repeat if change > 0 else smooth
+
+    def near(self, chance: int) -> int:
+        """The change that a chance below `ESCAPE` belongs to, or one close by."""
+        rest, part = ESCAPE - self.repeat, chance + 1 << 15
+        if chance < rest and (change := self._smooth_near((part - 1) // rest)) < 0:
+            return change
+        part -= self.repeat << 15
+        return change if part > 0 and (change := self._smooth_near((part - 1) // rest)) > 0 else 0
+
+    def _smooth_near(self, chance: int) -> int:
+        edge = (_DISTANCES[chance] << 8 + self._shift) // self._inverse
+        return (edge + self.mean << self.coarseness) + 32 >> 6
 
     @property
     def outlier(self) -> int:

@@ -99,7 +99,8 @@ class Reader:
             raise MalformedError
         bit = 1 << self.open.bit_length() - 1
         self.open -= bit
-        self.code += bit * (self.choices >> self.guessed & 1)
+        if self.choices >> self.guessed & 1:
+            self.code += bit
         self.guessed += 1
 
     def take(self, start: int, size: int, bits: int = TOTAL_BITS) -> bool:

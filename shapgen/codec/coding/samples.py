@@ -1,6 +1,6 @@
 """A sample as choices of the range coder: a gap, a change in its bucket, an escape or an end."""
 
-from shapgen.codec.coding.predictor import Forecast, Predictor, clamp
+from shapgen.codec.coding.predictor import Forecast, Predictor
 from shapgen.codec.coding.range_coder import MalformedError, Reader, Writer
 from shapgen.codec.format import END, ESCAPE, GAP, LARGEST_CHANGE, SYMBOL_LIMIT, TOTAL_BITS
 
@@ -50,9 +50,8 @@ def read_sample(reader: Reader, predictor: Predictor, forecast: Forecast) -> tup
 def locate(forecast: Forecast, target: int) -> tuple[int, int, int]:
     """The bucket that holds a chance: its lowest change, where it starts, and its chance."""
     below, bits = forecast.below, forecast.raw_bits
-    low = high = bucket = (
-        clamp(forecast.mean + 32, LARGEST_CHANGE) >> 6 + bits - forecast.coarseness
-    )
+    change = forecast.near(target)
+    low = high = bucket = (change - 1 >> bits) + 1 if change > 0 else change >> bits
     start = end = -1
     step = 1
     while True:

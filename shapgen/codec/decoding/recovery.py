@@ -15,7 +15,7 @@ import functools
 import itertools
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from shapgen.codec.coding.joint import Link, Matrix
@@ -30,6 +30,7 @@ _SECONDS_A_WITHHELD_BYTE = 2e-4
 _DEPTHS = (16, MOST_DEPTH, 8, 32, 48, MOST_BLOCK)
 _FEW_CHECKS = 16
 _MOST_RETRIES = 48  # in a row that find nothing
+_KEPT_PATHS = 4  # for retries with the same helpers; each may take some megabytes
 
 _Search = Callable[[Paths], Samples | None]
 _Searches = tuple[_Search, ...]
@@ -128,6 +129,7 @@ class _Recovery:
         self._errors: dict[_Member, list[int | None]] = {}  # about in the header's order
         self._wrong: dict[_Member, set[tuple[int, int]]] = {one: set() for one in block.lacking}
         self._tried: set[tuple[_Member, tuple[tuple[int, int], ...], _Searches]] = set()
+        self._paths = functools.lru_cache(_KEPT_PATHS)(self._new_paths)
         depth = codec.framing.search_depth or MOST_DEPTH
         self._usual = _as_a_header(depth, MOST_CHECKS), _best_first
         self._others = tuple(_as_a_header(one, _FEW_CHECKS) for one in _DEPTHS if one != depth)
@@ -165,11 +167,7 @@ class _Recovery:
         if not link.information or (member, link.weights, searches) in self._tried:
             return False
         self._tried.add((member, link.weights, searches))
-        errors = {one.sensor: self._errors[one] for one in helpers}
-        columns = [errors.get(one, []) for one in codec.groups[block.group]]
-        rows = itertools.zip_longest(*columns, range(codec.framing.block))
-        hints = [link.hint(row) for row in rows]
-        paths = Paths(message.withheld, block.number, link, hints, self._wrong[member])
+        paths = self._paths(member, frozenset(helpers))
         if not (samples := next(filter(None, (search(paths) for search in searches)), None)):
             return False
         self._errors[member] = [error for _, error in samples]
@@ -177,7 +175,17 @@ class _Recovery:
         self.found[member] = MessageContents(block.number, 0, {sensor: symbols})
         return True
 
-    def _link(self, sensor: int, helpers: Sequence[_Member]) -> Link:
+    def _new_paths(self, member: _Member, helpers: frozenset[_Member]) -> Paths:
+        codec, block, (sensor, message) = self._codec, self._block, member
+        assert message.withheld
+        link = self._link(sensor, helpers)
+        errors = {one.sensor: self._errors[one] for one in helpers}
+        columns = [errors.get(one, []) for one in codec.groups[block.group]]
+        rows = itertools.zip_longest(*columns, range(codec.framing.block))
+        hints = [link.hint(row) for row in rows]
+        return Paths(message.withheld, block.number, link, hints, self._wrong[member])
+
+    def _link(self, sensor: int, helpers: Iterable[_Member]) -> Link:
         places = self._codec.places
         matrix = Matrix(self._codec.members(self._block.group))
         for place in sorted(places[helper.sensor][1] for helper in helpers):

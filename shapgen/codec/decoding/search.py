@@ -82,30 +82,34 @@ class Paths:
         if not (node := self._root):
             return None
         wrong, most_wrong = self._wrong, min(len(self._wrong) + most_checks, _MOST_WRONG)
+        self._binding.discard(depth)
         threshold = best = deepest = node.tried = 0
         steps = MOST_STEPS
         while steps > 0 and len(wrong) < most_wrong:
             steps -= 1
-            if node.tried == len(node.ways):
+            ways, tried = node.ways, node.tried
+            if tried == len(ways):
                 node.unread = node.unread or self._ways_on(node)
-                node.ways += itertools.islice(node.unread, 1)
+                ways += itertools.islice(node.unread, 1)
                 if self._found:
                     return self._found
-            if node.tried == len(node.ways):
-                if (parent := node.parent) and parent.score >= threshold:
-                    if deepest - node.depth + 2 < depth:
-                        node = parent
-                        continue
-                    self._binding.add(depth)
-                threshold, node.tried = threshold - THRESHOLD_STEP, 0
+            if tried < len(ways):
+                node.tried += 1
+                if (way := ways[tried]) and way.score >= threshold:
+                    if node.score < threshold + THRESHOLD_STEP:  # only on a first visit
+                        threshold = way.score - way.score % THRESHOLD_STEP
+                    if way.score > best:
+                        best, steps = way.score, MOST_STEPS
+                    if way.depth > deepest:
+                        deepest = way.depth
+                    node, way.tried = way, 0
                 continue
-            way, node.tried = node.ways[node.tried], node.tried + 1
-            if way and way.score >= threshold:
-                if node.score < threshold + THRESHOLD_STEP:  # only on a first visit
-                    threshold = way.score - way.score % THRESHOLD_STEP
-                if way.score > best:
-                    best, steps = way.score, MOST_STEPS
-                node, way.tried, deepest = way, 0, max(deepest, way.depth)
+            if (parent := node.parent) and parent.score >= threshold:
+                if deepest - node.depth + 2 < depth:
+                    node = parent
+                    continue
+                self._binding.add(depth)
+            threshold, node.tried = threshold - THRESHOLD_STEP, 0
         return None
 
     def at_every_depth(self, most_checks: int) -> Samples | None:
