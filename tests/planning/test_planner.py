@@ -3,6 +3,7 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -146,23 +147,33 @@ def test_the_executor_is_really_used(fleet):
         shapgen.plan(shapgen.load_topology(fleet), executor=pool)
 
 
-@pytest.mark.long
-def test_a_dask_cluster_gives_the_same_plan_and_files(fleet, tmp_path):
+@pytest.fixture
+def dask_cluster():
+    """Dask sets variables here for its workers, which would slow every program of later tests."""
     distributed = library("distributed")
+    settings = {
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        "distributed.worker.profile.enabled": False,
+    }
     options = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "worker_dashboard_address": "127.0.0.1:0",
     }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        remote = cli("plan", fleet, "--json", "--scheduler", cluster.scheduler_address)
-        assert cluster.scheduler.n_tasks > 0
-        assert (
-            cli(
-                "build", fleet, "-o", tmp_path / "out", "--scheduler", cluster.scheduler_address
-            ).exit_code
-            == 0
-        )
+    with (
+        mock.patch.dict(os.environ),
+        library("dask").config.set(settings),
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+    ):
+        yield cluster
+
+
+@pytest.mark.long
+def test_a_dask_cluster_gives_the_same_plan_and_files(fleet, dask_cluster, tmp_path):
+    scheduler = "--scheduler", dask_cluster.scheduler_address
+    remote = cli("plan", fleet, "--json", *scheduler)
+    assert dask_cluster.scheduler.n_tasks > 0
+    assert cli("build", fleet, "-o", tmp_path / "out", *scheduler).exit_code == 0
     assert remote.stdout == cli("plan", fleet, "--json", "--jobs", 1).stdout
     assert cli("verify", fleet, "-o", tmp_path / "out", "--target", "host", "-j", 1).exit_code == 0
 
