@@ -44,7 +44,9 @@ REFUSALS = {
 def write_oversized(folder):
     with (folder / "file").open("wb") as sparse:
         sparse.truncate(2049 * MIB)
-    (folder / "gzip").write_bytes(gzip.compress(b"1" * MIB) * 20_000)
+    # zlib unpacks a long pattern ten times as quickly as one byte that repeats.
+    mebibyte = gzip.compress(bytes(range(256)) * (MIB // 256))
+    (folder / "gzip").write_bytes(mebibyte * 1100 + b"damage, which only reading on would find")
     with zipfile.ZipFile(folder / "zip", "w") as archive:
         archive.writestr("[Content_Types].xml", b"")
         archive.writestr("sheet.xml", b"")
