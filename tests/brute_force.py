@@ -21,27 +21,39 @@ def table_of(entropy, count):
     ]
 
 
+def totals(amounts):
+    """For every group, the sum of its players' amounts."""
+    sums = {frozenset(): 0}
+    for player, amount in amounts.items():
+        sums |= {group | {player}: total + amount for group, total in sums.items()}
+    return sums
+
+
 def shapley(entropy, players):
     """The weighted sum of marginal entropies: equation (7) of the paper."""
     players = frozenset(players)
+
+    def mean_gain(player, size):
+        befores = list(map(frozenset, itertools.combinations(players - {player}, size)))
+        gains = [entropy(before | {player}) - entropy(before) for before in befores]
+        return sum(gains) / Fraction(len(gains))
+
     return {
-        player: sum(
-            Fraction(1, len(players) * math.comb(len(players) - 1, len(before)))
-            * (entropy(before | {player}) - entropy(before))
-            for before in subsets(players - {player})
-        )
+        player: sum(mean_gain(player, size) for size in range(len(players))) / len(players)
         for player in players
     }
 
 
 def mean_over_orders(entropy, players):
-    totals = dict.fromkeys(players, Fraction())
-    for order in itertools.permutations(players):
-        for place, player in enumerate(order):
-            totals[player] += entropy(frozenset(order[: place + 1])) - entropy(
-                frozenset(order[:place])
-            )
-    return {player: total / math.factorial(len(totals)) for player, total in totals.items()}
+    arrivals = Counter(
+        (frozenset(order[:place]), player)
+        for order in itertools.permutations(players)
+        for place, player in enumerate(order)
+    )
+    gains = dict.fromkeys(players, Fraction())
+    for (before, player), times in arrivals.items():
+        gains[player] += times * (entropy(before | {player}) - entropy(before))
+    return {player: gain / math.factorial(len(gains)) for player, gain in gains.items()}
 
 
 def finest_partition(entropy, players, slack=0):
@@ -58,10 +70,8 @@ def finest_partition(entropy, players, slack=0):
 def worst_shortfall(entropy, rates):
     """The most by which any group sends less than its entropy given the others."""
     everyone = frozenset(rates)
-    return max(
-        entropy(everyone) - entropy(everyone - group) - sum(rates[one] for one in group)
-        for group in subsets(everyone)
-    )
+    least = min(entropy(everyone - group) + sent for group, sent in totals(rates).items())
+    return entropy(everyone) - least
 
 
 def remembering(entropy):
@@ -79,10 +89,11 @@ def components_entropy(bits, observes):
 
 
 def gaussian_entropy(covariance):
+    noisy = 2 * math.pi * math.e * (np.asarray(covariance) + np.eye(len(covariance)) / 12)
+
     def entropy(group):
-        block = np.asarray(covariance)[np.ix_(sorted(group), sorted(group))] if group else np.eye(0)
-        noisy = 2 * math.pi * math.e * (block + np.eye(len(group)) / 12)
-        return np.linalg.slogdet(noisy)[1] / math.log(4)
+        block = noisy.take(sorted(group), axis=0).take(sorted(group), axis=1)
+        return np.linalg.slogdet(block)[1] / math.log(4)
 
     return remembering(entropy)
 
@@ -107,14 +118,15 @@ def longest_lived(entropy, weights, fixed=None):
     Nothing can spare it that, so it gets just that, and the rest are a game without it.
     """
     fixed = fixed or dict.fromkeys(weights, 0)
+    all_fixed = totals({one: fixed[one] for one in weights})
+    all_weights = totals({one: Fraction(weight) for one, weight in weights.items()})
     left, rates = frozenset(weights), {}
 
     def load(group):
-        spent = entropy(left) - entropy(left - group) + sum(fixed[one] for one in group)
-        return spent / sum(Fraction(weights[one]) for one in group)
+        return (entropy(left) - entropy(left - group) + all_fixed[group]) / all_weights[group]
 
     while left:
-        worst = max(map(frozenset, subsets(left)[1:]), key=load)
+        worst = max(subsets(left)[1:], key=load)
         rates |= {one: load(worst) * weights[one] - fixed[one] for one in worst}
         left -= worst
     return rates

@@ -72,11 +72,8 @@ def table_file(folder, entropy, count, more=""):
 
 
 def csv_file(path, names, rows):
-    cells = (
-        [("" if value != value else repr(value)) for value in row]
-        for row in np.asarray(rows).tolist()
-    )
-    return write(path, "".join(",".join(map(str, row)) + "\n" for row in [names, *cells]))
+    lines = "".join(",".join(map(repr, row)) + "\n" for row in np.asarray(rows).tolist())
+    return write(path, ",".join(map(str, names)) + "\n" + lines.replace("nan", ""))
 
 
 def gaussian_file(folder, covariance, more=""):

@@ -43,8 +43,9 @@ def test_brute_force_is_the_best_of_all_achievable_rates_on_a_grid():
 
         best = expected(entropy, means)
         assert brute_force.worst_shortfall(entropy, dict(enumerate(best))) == 0
+        least = loads(best)
         for first, second in itertools.product(range(total + 1), repeat=2):
-            if loads(rates := (first, second, total - first - second)) < loads(best):
+            if loads(rates := (first, second, total - first - second)) < least:
                 assert brute_force.worst_shortfall(entropy, dict(enumerate(rates))) > 0
 
 

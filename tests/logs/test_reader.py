@@ -179,7 +179,10 @@ def test_real_logs_match_a_plain_reading(case, split, places):
 def test_a_few_columns_of_very_many_are_the_right_ones(tmp_path, asked, ending):
     values = np.random.default_rng(0).integers(0, 999, (40, 2000)) / 10
     values[[0, 5, 39]] *= np.where(np.arange(2000) % 1999, 1, np.nan)
-    cells = [[f"{value}".replace("nan", "").replace(".", ",") for value in row] for row in values]
+    cells = [
+        [f"{value}".replace("nan", "").replace(".", ",") for value in row]
+        for row in values.tolist()
+    ]
     lines = [";".join(row) + ending for row in [[f"s{n}" for n in range(2000)], *cells]]
     (tmp_path / "wide.csv").write_bytes("".join(lines).encode())
     log = read_log([tmp_path / "wide.csv"], LogOptions(), asked)

@@ -17,7 +17,7 @@ def planted(seed, memory=0.0, gaps=0.0, rows=2000):
     owners = dice.permutation(np.repeat(np.arange(len(sizes)), sizes))
     shocks = dice.normal(size=(rows, len(sizes)))[:, owners] * dice.uniform(0.8, 3, len(owners))
     shocks += dice.normal(size=shocks.shape)
-    for row in range(1, rows):
+    for row in range(1, rows if memory else 0):
         shocks[row] += memory * shocks[row - 1]
     shocks[dice.random(shocks.shape) < gaps] = np.nan
     groups = {frozenset(f"s{i}" for i in np.flatnonzero(owners == owner)) for owner in owners}
