@@ -37,7 +37,12 @@ class ComponentSource(EntropySource):
 
     def entropy(self, players: Iterable[int]) -> Fraction:
         names = frozenset[str]().union(*(self._observed[player] for player in players))
-        return sum((self._bits[name] for name in names), Fraction())
+        # Whole numbers are far quicker to add than fractions, and denominators are few.
+        numerators: dict[int, int] = {}
+        for name in names:
+            numerator, denominator = self._bits[name].as_integer_ratio()
+            numerators[denominator] = numerators.get(denominator, 0) + numerator
+        return sum(map(Fraction, numerators.values(), numerators), Fraction())
 
     def regroup(self, groups: Sequence[Group]) -> Self:
         merged = [frozenset[str]().union(*(self._observed[i] for i in group)) for group in groups]

@@ -116,28 +116,32 @@ def _updated_excess(
 def _worst_rate(orders: Sequence[_Order], player: int) -> float:
     """A sensor's rate when the few failures that hurt it most happen."""
     own = [order.help[player] for order in orders]
-    helpers = sorted({helper for one in own for helper in one.helpers})
-    failures = _combinations(len(helpers))
-    total = np.zeros(len(failures))
-    for one in own:
-        bits = np.array(
-            [1 << one.helpers.index(h) if h in one.helpers else 0 for h in helpers], np.intp
-        )
-        total += one.bits[len(one.bits) - 1 - bits[failures].sum(axis=1)]
+    places = {helper: n for n, helper in enumerate({h for one in own for h in one.helpers})}
+    masks = np.zeros((len(own), len(places)), np.intp)
+    for mask, one in zip(masks, own, strict=True):
+        for bit, helper in enumerate(one.helpers):
+            mask[places[helper]] = 1 << bit
+    failed = masks.take(_combinations(len(places)), axis=1).sum(axis=1)
+    total = np.zeros(failed.shape[1])
+    for one, dead in zip(own, failed, strict=True):
+        total += one.bits[::-1].take(dead)
     return float(total.max()) / len(orders)
 
 
 @functools.cache
 def _combinations(count: int) -> Indices:
-    return np.array(
-        list(itertools.combinations(range(count), min(count, _FAILURES_FORESEEN))), np.intp
-    )
+    """A column for each."""
+    failures = itertools.combinations(range(count), min(count, _FAILURES_FORESEEN))
+    return np.array(list(failures), np.intp).T.copy()
 
 
 class _Chooser:
     def __init__(self, source: EntropySource, helpers: int) -> None:
         self._source = source
         self._helpers = helpers
+        # Many moves leave a sensor with candidates, or at least helpers, that it had before.
+        self._choose = functools.cache(self._best_helpers)
+        self._tabulate = functools.cache(self._table)
 
     @functools.cached_property
     def _given_one(self) -> Floats:
@@ -175,14 +179,21 @@ class _Chooser:
         return [others[rank] for rank in ranks[:_SHORTLIST].tolist()]
 
     def _help(self, order: Group, player: int) -> HelperTable:
-        """Add, one at a time, the predecessor that leaves the sensor least to send."""
         candidates = self._closest(player, order[: order.index(player)]) if self._helpers else []
+        return self._tabulate(player, self._choose(player, tuple(candidates)))
+
+    def _best_helpers(self, player: int, shortlist: Group) -> Group:
+        """Add, one at a time, the predecessor that leaves the sensor least to send."""
+        candidates = list(shortlist)
         chosen: list[int] = []
         while candidates and len(chosen) < self._helpers:
             trials = np.array([[*chosen, candidate, player] for candidate in candidates])
             chosen.append(candidates.pop(int(self._source.conditionals(trials)[:, -1].argmin())))
-        table = self._source.restrict([player, *chosen]).table()
-        return HelperTable(tuple(chosen), table[1::2] - table[0::2])
+        return tuple(chosen)
+
+    def _table(self, player: int, helpers: Group) -> HelperTable:
+        table = self._source.restrict([player, *helpers]).table()
+        return HelperTable(helpers, table[1::2] - table[0::2])
 
 
 @dataclass(frozen=True)

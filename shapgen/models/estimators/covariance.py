@@ -76,9 +76,10 @@ def _accelerated_round(problem: "_Problem", guess: Floats) -> Floats:
 class _Batch:
     """Rows with equally many gaps."""
 
-    rows: Indices
+    missing: Indices  # for each row, the places of its gaps among all the cells
     patterns: Indices  # the columns that are missing, a row for each different pattern
     pattern_of_row: Indices
+    repeats: Indices  # the rows with each pattern
 
 
 class _Problem:
@@ -103,14 +104,11 @@ class _Problem:
             cells = batch.patterns[:, :, None] * width + batch.patterns[:, None, :]
             blocks = precision.take(cells)
             spreads = np.linalg.inv(blocks)
-            repeats = np.bincount(batch.pattern_of_row)
-            missing = batch.rows[:, None], batch.patterns[batch.pattern_of_row]
-            centred[missing] = -np.einsum(
-                "rij,rj->ri", spreads[batch.pattern_of_row], pull[missing]
-            )
-            weighted = spreads * repeats[:, None, None]
+            of_rows = spreads.take(batch.pattern_of_row, axis=0)
+            centred.put(batch.missing, -np.einsum("rij,rj->ri", of_rows, pull.take(batch.missing)))
+            weighted = spreads * batch.repeats[:, None, None]
             unknown += np.bincount(cells.ravel(), weighted.ravel(), minlength=width * width)
-            likelihood -= float(repeats @ np.linalg.slogdet(blocks).logabsdet)
+            likelihood -= float(batch.repeats @ np.linalg.slogdet(blocks).logabsdet)
 
         scatter = centred.T @ centred
         likelihood -= float((scatter * precision).sum())
@@ -128,4 +126,6 @@ def _batches(gaps: np.ndarray) -> Iterator[_Batch]:
         ):
             columns = gaps[rows].nonzero()[1].reshape(-1, count)
             patterns, pattern_of_row = np.unique(columns, axis=0, return_inverse=True)
-            yield _Batch(rows, patterns, pattern_of_row.ravel())
+            pattern_of_row = pattern_of_row.ravel()
+            missing = rows[:, None] * gaps.shape[1] + columns
+            yield _Batch(missing, patterns, pattern_of_row, np.bincount(pattern_of_row))
