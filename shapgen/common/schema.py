@@ -1,5 +1,6 @@
 """Building blocks for the checked sections of a topology file."""
 
+import functools
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
@@ -28,11 +29,20 @@ def _as_list(value: object) -> object:
 
 def one_or_by_name(form: Any) -> PlainValidator:
     """For a value, or a table of them. A plain union would report the faults of both forms."""
+    by_name = dict[str, form]
     return PlainValidator(
-        lambda value: TypeAdapter(
-            dict[str, form] if isinstance(value, dict) else form
-        ).validate_python(value)
+        lambda value: validated(by_name if isinstance(value, dict) else form, value)
     )
+
+
+def validated(form: Any, value: object) -> Any:
+    """Raises pydantic's own error, for use inside a validator."""
+    return _adapter(form).validate_python(value)
+
+
+@functools.cache
+def _adapter(form: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(form)
 
 
 Name = Annotated[str, Field(strict=True), BeforeValidator(_integer_as_text)]

@@ -55,6 +55,7 @@ def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
+PLAIN = re.compile(r"-?\d+(?:\.(?:\d\d?|\d{4,}))?", re.ASCII)  # Three decimals may be thousands.
 WITH_POINT = _number_pattern(".", ",")
 WITH_COMMA = _number_pattern(",", ".")
 TYPOGRAPHY = str.maketrans(
@@ -65,6 +66,8 @@ TYPOGRAPHY = str.maketrans(
 @lru_cache(maxsize=2**16)
 def as_number(text: str) -> tuple[float, float]:
     """Read a cell with a decimal point and with a decimal comma; NaN where it is no number."""
+    if PLAIN.fullmatch(text):
+        return float(text), math.nan if "." in text else float(text)
     if not text.isascii():
         # Superscripts would fold to digits, and turn a square into a longer number.
         if any(char.isdigit() and not char.isdecimal() for char in text):
@@ -85,7 +88,8 @@ def as_number(text: str) -> tuple[float, float]:
 @lru_cache(maxsize=2**14)
 def is_number(text: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
-    return not all(map(math.isnan, as_number(text)))
+    point, comma = as_number(text)
+    return not (math.isnan(point) and math.isnan(comma))
 
 
 @lru_cache(maxsize=2**14)
@@ -95,6 +99,7 @@ def split_unit(text: str) -> tuple[str, str]:
     return (found[1], found[2]) if found and is_number(found[1]) else (text, "")
 
 
+@lru_cache(maxsize=2**14)
 def is_measure(text: str) -> bool:
     """Whether the cell is a number with a unit."""
     return bool(split_unit(text)[1])
@@ -107,6 +112,7 @@ def looks_like_time(title: str, cells: Sequence[str]) -> bool:
     return bool(TIME_TITLE.search(title)) or all(map(TIME_CELL.search, cells))
 
 
+@lru_cache(maxsize=2**14)
 def proven_mark(text: str) -> str | None:
     """The decimal mark, if the cell is a number with one mark and not with the other."""
     no_point, no_comma = map(math.isnan, as_number(split_unit(text)[0]))
@@ -118,6 +124,7 @@ def is_gap(text: str) -> bool:
     return text.strip().casefold() in GAPS
 
 
+@lru_cache(maxsize=2**14)
 def is_quantity(text: str) -> bool:
     """Whether the cell is a number or a fraction."""
     return is_number(text) or bool(FRACTION.fullmatch(text))
@@ -129,6 +136,7 @@ def is_value(text: str) -> bool:
     return is_quantity(text) or bool(STAMP.fullmatch(text))
 
 
+@lru_cache(maxsize=2**14)
 def is_word(text: str) -> bool:
     """Whether the cell is neither a value nor a gap."""
     return not is_gap(text) and not is_value(text)

@@ -3,14 +3,13 @@
 from collections import Counter
 from decimal import Decimal
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
-    TypeAdapter,
     field_validator,
     model_validator,
 )
@@ -18,12 +17,22 @@ from pydantic import (
 from shapgen.common.errors import listed, quoted, suggestion
 from shapgen.common.limits import MOST_QUANTITIES
 from shapgen.common.quantities import Quantities
-from shapgen.common.schema import Flag, Name, Number, OneOrMany, Section, T, one_or_by_name
+from shapgen.common.schema import (
+    Flag,
+    Name,
+    Number,
+    OneOrMany,
+    Section,
+    T,
+    one_or_by_name,
+    validated,
+)
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["days", "s", "ms", "us", "ns"]
 Missing = tuple[float | str, ...]
 Range = tuple[float, float]
+_SEVERAL = Annotated[tuple[Name, ...], Field(min_length=1, max_length=MOST_QUANTITIES)]
 
 
 class Gaps(NamedTuple):
@@ -43,9 +52,8 @@ def _as_cell(value: object) -> object:
 
 def _one_or_a_list(value: object) -> object:
     """A plain union would report the faults of both forms."""
-    several = Annotated[tuple[Name, ...], Field(min_length=1, max_length=MOST_QUANTITIES)]
-    form: Any = several if isinstance(value, list | tuple) else Name
-    return None if value is None else TypeAdapter(form).validate_python(value)
+    form = _SEVERAL if isinstance(value, list | tuple) else Name
+    return None if value is None else validated(form, value)
 
 
 def _entry(key: T | dict[str, T] | None, quantity: str | None) -> T | None:

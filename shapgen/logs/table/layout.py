@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import takewhile
+from itertools import filterfalse, islice, takewhile
 
 import numpy as np
 
@@ -75,16 +75,15 @@ def _sample(lines: Lines) -> list[int]:
 
 def _delimiters(lines: Lines, sample: list[int]) -> list[str]:
     """The delimiters worth trying, the likeliest first."""
+    texts = {line: lines[line] for line in sample}
     values = {
-        (line, delimiter): _values(lines.record(line, delimiter)[0])
-        for line in sample
-        for delimiter in DELIMITERS
-        if delimiter in lines[line].strip(" ")
+        line: {
+            delimiter: _values(lines.record(line, delimiter)[0])
+            for delimiter in filter(text.strip(" ").__contains__, DELIMITERS)
+        }
+        for line, text in texts.items()
     }
-    weights = {
-        line: max(is_value(lines[line]), *(values.get((line, each), 0) for each in DELIMITERS))
-        for line in sample
-    }
+    weights = {line: max([is_value(texts[line]), *values[line].values()]) for line in sample}
 
     def holds_for_most(voters: Iterable[int]) -> bool:
         return 2 * sum(weights[line] for line in voters) > sum(weights.values())
@@ -92,12 +91,12 @@ def _delimiters(lines: Lines, sample: list[int]) -> list[str]:
     found = [
         delimiter
         for delimiter in DELIMITERS
-        if holds_for_most(line for line in sample if values.get((line, delimiter)))
+        if holds_for_most(line for line in sample if values[line].get(delimiter))
     ]
     match found:
         case ["\t", *_]:
             return ["\t", " "]
-        case [",", *_] if holds_for_most(line for line in sample if _is_spaced(lines[line])):
+        case [",", *_] if holds_for_most(line for line in sample if _is_spaced(texts[line])):
             # The commas may be decimal, in a table that spaces align or that has one column.
             return [" ", ","] if " " in found else [",", "\t"]
         case []:
@@ -113,22 +112,23 @@ def _is_spaced(text: str) -> bool:
 
 
 def _values(cells: Sequence[str]) -> int:
-    filled = [cell for cell in cells if cell][:SAMPLE_COLUMNS]
-    return sum(is_value(cell) or is_measure(cell) for cell in filled)
+    filled = list(islice(filter(None, cells), SAMPLE_COLUMNS))
+    return len(filled) - len(list(filterfalse(is_measure, filterfalse(is_value, filled))))
 
 
 def _layout(lines: Lines, sample: list[int], delimiter: str, expected: Expected) -> TextLayout:
     rows = [Row(line, *lines.record(line, delimiter)) for line in sample]
+    values = {row.line: _values(row.cells) for row in rows}
     votes: Counter[int] = Counter()
     for row in reversed(rows):
         if len(row.cells) > limits.COLUMNS:
             message = f"there are over {limits.COLUMNS:,} columns, the limit."
             raise lines.origin.error(row.line, message)
-        votes[len(row.cells)] += _values(row.cells)
+        votes[len(row.cells)] += values[row.line]
     if not votes.total():
         raise _no_numbers(lines, sample)
     fields = votes.most_common(1)[0][0]
-    body = Body([row for row in rows if len(row.cells) == fields and _values(row.cells)], fields)
+    body = Body([row for row in rows if len(row.cells) == fields and values[row.line]], fields)
     unfilled: Sequence[str] = ()
     if not expected.matrix:
         width, unfilled = _full_width(lines, delimiter, body, expected)

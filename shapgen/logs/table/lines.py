@@ -47,7 +47,7 @@ class Lines:
         return len(self.lengths)
 
     def __getitem__(self, line: int) -> str:
-        return self._data[self._bounds[line] : self._bounds[line + 1] - 1].decode()
+        return self._data[self._bounds.item(line) : self._bounds.item(line + 1) - 1].decode()
 
     def split_at(self, line: int) -> tuple["Lines", "Lines"]:
         at, later = self._bounds[line], self.origin.only(slice(line, None))
@@ -113,7 +113,8 @@ class Lines:
         prefix = text.encode()
         found = np.flatnonzero(self.lengths >= len(prefix))
         for offset, byte in enumerate(prefix):
-            found = found[self._bytes[self._bounds[found] + offset] == byte]
+            if len(found):
+                found = found[self._bytes[self._bounds[found] + offset] == byte]
         return found
 
     def joined(self, kept: NDArray[np.bool_]) -> tuple[bytes, int]:

@@ -158,17 +158,23 @@ def _suspects(
 ) -> NDArray[np.bool_]:
     suspect: NDArray[np.bool_] = counts != layout.fields
     first, last = lines.edges()
-    suspect |= np.isin(first, list(b"#/%\n"))
+    suspect |= _is_one_of(first, "#/%\n")
     # A line that starts with a letter may be another header, unless many lines do.
     is_letter = (first >= ord("A")) | (first == ord('"')) | (first == ord(layout.delimiter))
     if np.count_nonzero(is_letter) <= RARE_LINES:
         suspect |= is_letter
     if layout.delimiter != " ":
-        padding = list(f" {layout.delimiter}".encode())
-        suspect |= np.isin(first, padding) & np.isin(last, padding)
+        padding = f" {layout.delimiter}"
+        suspect |= _is_one_of(first, padding) & _is_one_of(last, padding)
     for prefix in {'""', *(text[:24] for text in repeats)}:
         suspect[lines.starting_with(prefix)] = True
     return suspect
+
+
+def _is_one_of(codes: NDArray[np.uint8], characters: str) -> NDArray[np.bool_]:
+    table = np.zeros(256, bool)
+    table[list(characters.encode())] = True
+    return table[codes]
 
 
 def _verdict(text: str, cells: list[str], layout: TextLayout) -> Drop | None:

@@ -29,6 +29,7 @@ SPARSE = 50  # Columns in a file for each that is wanted.
 WIDE = 2000  # Columns of numbers, from which on they are quicker to parse as one.
 BLOCK_CELLS = 2**20
 _PARSERS = 2
+_TEXT: np.dtype[Any] = np.dtype(object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ class LogTable:
         if rows * len(wanted) > limits.CELLS:
             message = f"there are over {limits.CELLS:,} cells to read, the limit. Use fewer rows."
             raise file_error(self.origin.path, message)
-        types = dict.fromkeys(texts, "O") | {n: self._stamp_type(n) for n in stamps}
+        types = dict.fromkeys(texts, _TEXT) | {n: self._stamp_type(n) for n in stamps}
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             cells = self._read_together(sorted({*guessed} - {*types}), rows)
             if others := [column for column in wanted if column not in cells]:
@@ -110,7 +111,12 @@ class LogTable:
         return {column: cells[column][kept] for column in wanted}
 
     def _read_apart(
-        self, wanted: list[int], types: dict[int, str], guessed: set[int], rows: int, most_rows: int
+        self,
+        wanted: list[int],
+        types: dict[int, np.dtype[Any]],
+        guessed: set[int],
+        rows: int,
+        most_rows: int,
     ) -> dict[int, NDArray[Any]]:
         stream, width, places = self._stream(wanted, rows)
         try:
@@ -127,7 +133,7 @@ class LogTable:
         if len(frame) != rows:
             message = "stray quotes hide where the rows end. Remove them, or quote whole cells."
             raise file_error(self.origin.path, message)
-        return {n: np.asarray(frame[places[n]], types.get(n)) for n in wanted}
+        return {n: np.asarray(frame[places[n]].to_numpy(), types.get(n)) for n in wanted}
 
     def _read_together(self, wanted: list[int], rows: int) -> dict[int, NDArray[Any]]:
         """Very many columns of numbers and gaps, parsed as one. Gives none if there is a word.
@@ -201,6 +207,6 @@ class LogTable:
         stream.seek(self.start)
         return stream, len(self.names), {column: column for column in wanted}
 
-    def _stamp_type(self, column: int) -> str:
+    def _stamp_type(self, column: int) -> np.dtype[Any]:
         longest = max((len(row[column].encode()) for row in self.layout.sample), default=0)
-        return f"S{min(longest, 100) + STAMP_SLACK}"
+        return np.dtype(f"S{min(longest, 100) + STAMP_SLACK}")

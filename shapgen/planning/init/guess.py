@@ -125,7 +125,7 @@ def guess_topology(
     members = {
         name: [everyone[i] for i in group] for name, group in zip(names, groups, strict=True)
     }
-    paths = [_relative(path, folder) for path in logs.paths]
+    paths = _relative(logs.paths, folder)
     is_shared = is_one_way or quantities.is_list
     choices = choose_grids(readings, sensors, quantities, is_shared, given_grid)
     grids = {name: choice.grid for name, choice in choices.items()}
@@ -216,10 +216,15 @@ def _groups(
     return groups
 
 
-def _relative(path: Path, folder: Path) -> str:
-    # The file itself may be a link, whose own name is the sensor's.
-    whole = path.parent.resolve() / path.name
+def _relative(paths: Sequence[Path], folder: Path) -> list[str]:
+    # A file itself may be a link, whose own name is the sensor's.
+    parents = {parent: parent.resolve() for parent in {path.parent for path in paths}}
+    start = folder.resolve()
+    return [_from(start, parents[path.parent] / path.name) for path in paths]
+
+
+def _from(start: Path, whole: Path) -> str:
     try:
-        return Path(os.path.relpath(whole, folder.resolve())).as_posix()
+        return Path(os.path.relpath(whole, start)).as_posix()
     except ValueError:  # On Windows, no relative path leads to another drive.
         return whole.as_posix()

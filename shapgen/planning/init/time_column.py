@@ -141,7 +141,8 @@ def _is_serial_day(column: Column) -> bool:
 
 
 def _is_epoch(column: Column) -> bool:
-    return any(1e9 < np.nanmedian(column.numbers) / 1000**power < 2.5e9 for power in range(4))
+    usual = np.nanmedian(column.numbers)
+    return any(1e9 < usual / 1000**power < 2.5e9 for power in range(4))
 
 
 def counts_time(column: Column, files: Groups) -> bool:

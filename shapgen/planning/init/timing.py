@@ -26,7 +26,19 @@ _PERIODS = (0.001, 0.01, 0.1, 1, 2, 5, 10, *ROUND_PERIODS)
 
 def steps_within(values: Seconds, groups: Groups) -> Seconds:
     """The differences between successive rows of the same group."""
-    return np.asarray(pd.Series(values).groupby(groups).diff().dropna(), np.float64)
+    steps = _step_to_each(values, groups)
+    return steps[~np.isnan(steps)]
+
+
+def _step_to_each(values: Seconds, groups: Groups) -> Seconds:
+    """NaN for the first row of a group."""
+    order = np.argsort(groups, kind="stable")
+    earlier, later = order[:-1], order[1:]
+    steps = np.full(len(values), np.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        differences = values[later] - values[earlier]
+    steps[later] = np.where(groups[later] == groups[earlier], differences, np.nan)
+    return steps
 
 
 def read_times(columns: list[Column], given: LogOptions) -> Seconds:
@@ -54,9 +66,15 @@ def takes_turns(codes: Groups) -> bool:
 def regularity(times: Seconds, groups: Groups) -> float:
     """The share of the steps within groups that are about their group's usual one."""
     order = np.argsort(times, kind="stable")
-    steps = pd.Series(times[order]).groupby(groups[order]).diff()
-    usual = steps.groupby(groups[order]).transform("median")
-    return float(((steps - usual).abs() < 0.1 * usual).sum() / max(1, steps.count()))
+    steps = _step_to_each(times[order], groups[order])
+    steps, groups = steps[~np.isnan(steps)], groups[order][~np.isnan(steps)]
+    steps = steps[np.lexsort((steps, groups))]
+    counts = np.unique(groups, return_counts=True)[1]
+    starts = counts.cumsum() - counts
+    with np.errstate(over="ignore", invalid="ignore"):
+        medians = (steps[starts + (counts - 1) // 2] + steps[starts + counts // 2]) / 2
+        usual = medians.repeat(counts)
+        return float(np.sum(np.abs(steps - usual) < 0.1 * usual) / max(1, len(steps)))
 
 
 def is_one_series(times: Seconds | None) -> bool:
@@ -66,7 +84,8 @@ def is_one_series(times: Seconds | None) -> bool:
 
 def count_pairs(times: Seconds | Groups, sensors: Groups) -> int:
     """How many distinct pairs of a time and a sensor there are."""
-    return len(pd.MultiIndex.from_arrays([times, sensors]).unique())
+    # A gap's code is -1, which still gives each pair a number of its own.
+    return len(pd.unique(pd.factorize(times)[0] * len(sensors) + pd.factorize(sensors)[0]))
 
 
 def lines_up(times: Seconds, sensors: Groups) -> bool:
@@ -146,7 +165,8 @@ def polling_period(times: Seconds, sensors: Groups) -> float:
     order = np.argsort(times, kind="stable")
     steps = steps_within(times[order], sensors[order])
     steps = steps[steps > 0]
-    short = [one for one in _PERIODS if not len(steps) or one <= 1.1 * np.quantile(steps, 0.1)]
+    longest = 1.1 * np.quantile(steps, 0.1) if len(steps) else np.inf
+    short = [one for one in _PERIODS if one <= longest]
     for period in reversed(short[-4:]):
         if len(steps) and np.mean(np.abs(steps / period - np.rint(steps / period)) < 0.1) > 0.9:
             return float(period)
