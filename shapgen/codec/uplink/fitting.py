@@ -97,8 +97,9 @@ def _fit_first(strays: Floats, index: int) -> Prior:
     strays = strays[~np.isnan(strays[:, index])]
     sources = [Term(other, 0, True) for other in range(index)]
     inputs, own = np.nan_to_num(strays[:, :index]), strays[:, index]
+    inputs, limits = _limited(inputs)
     weights = _regress(inputs, own, f.FIRST_TERMS, _FIRST_GAIN, _FIRST_PARTS)
-    means = _limited(inputs) @ weights
+    means = inputs @ weights
     bias = float(np.median(own - means)) if len(own) else 0.0
     # Readings come again and again, so each pair of one and its mean is judged once.
     pairs, counts = np.unique(own + 1j * (means + bias), return_counts=True)
@@ -107,7 +108,7 @@ def _fit_first(strays: Floats, index: int) -> Prior:
         return counts * _bits(pairs.real, pairs.imag, scales, spikes, f.FIRST_FAR_CHANCE)[0]
 
     scale, spike = _search(cost, own - means - bias, (0, 0.2, 0.5, 0.8, 0.9))
-    return _prior(scale * _CAUTION, bias, spike, sources, inputs, weights)
+    return _prior(scale * _CAUTION, bias, spike, sources, limits, weights)
 
 
 def _fit_later(changes: Floats, strays: Floats, index: int) -> Prior:
@@ -121,15 +122,15 @@ def _fit_later(changes: Floats, strays: Floats, index: int) -> Prior:
         else known[:, f.MOST_LAG - one.lag :][:, : changes.shape[1], one.quantity]
         for one in sources
     ]
-    inputs = np.stack(columns, axis=-1)
     own = changes[..., index]
     seen = ~np.isnan(own)
+    inputs, limits = _limited(np.stack(columns, axis=-1)[seen])
     # Only a meter has a trend that will last.
     rises = seen.sum() > _LEAST_READINGS and (own[seen] > 0).mean() > 0.9
     bias = float(np.median(own[seen])) / 2 if rises else 0.0
-    weights = _regress(inputs[seen], own[seen] - bias, f.LATER_TERMS, _LATER_GAIN, _LATER_PARTS)
+    weights = _regress(inputs, own[seen] - bias, f.LATER_TERMS, _LATER_GAIN, _LATER_PARTS)
     means = np.zeros_like(own)
-    means[seen] = bias + _limited(inputs[seen]) @ weights
+    means[seen] = bias + inputs @ weights
 
     def cost(scales: Floats, spikes: Floats) -> Floats:
         return _adapting_bits(own[:, :_JUDGED_CHANGES], means, scales, spikes)
@@ -137,17 +138,18 @@ def _fit_later(changes: Floats, strays: Floats, index: int) -> Prior:
     repeats = float((own == 0).sum() / max(1, seen.sum()))
     spikes = (0.01, repeats / 2, 0.95 * repeats) if repeats > 0.1 else (0.01,)
     scale, spike = _search(cost, (own - means)[seen], spikes)
-    return _prior(scale, bias, spike, sources, inputs[seen], weights)
+    return _prior(scale, bias, spike, sources, limits, weights)
 
 
-def _limits(inputs: Floats) -> NDArray[np.int64]:
-    """A change far beyond those of the log is a wild value, which must not mislead the rest."""
-    usual = np.percentile(np.abs(inputs), 99, axis=0) if inputs.size else np.zeros(inputs.shape[1])
-    return np.minimum(np.ceil(np.log2(3 * usual + 4)), f.MOST_LIMIT).astype(np.int64)
+def _limited(inputs: Floats) -> tuple[Floats, NDArray[np.int64]]:
+    """The inputs with 0 for a wild value, which must not mislead the rest, and their limits.
 
-
-def _limited(inputs: Floats) -> Floats:
-    return np.where(np.abs(inputs) < 2.0 ** _limits(inputs), inputs, 0.0)
+    A change is wild if it is far beyond those of the log.
+    """
+    sizes = np.abs(inputs)
+    usual = np.percentile(sizes, 99, axis=0) if inputs.size else np.zeros(inputs.shape[1])
+    limits = np.minimum(np.ceil(np.log2(3 * usual + 4)), f.MOST_LIMIT).astype(np.int64)
+    return np.where(sizes < 2.0**limits, inputs, 0.0), limits
 
 
 def _regress(inputs: Floats, wanted: Floats, most: int, least_gain: float, parts: int) -> Floats:
@@ -155,7 +157,7 @@ def _regress(inputs: Floats, wanted: Floats, most: int, least_gain: float, parts
 
     Some inputs help only together. So all are taken, and the least useful is dropped in turn.
     """
-    inputs, best, most_gain = _limited(inputs), np.zeros(inputs.shape[1]), 0.0
+    best, most_gain = np.zeros(inputs.shape[1]), 0.0
     most = min(most, len(wanted) // (parts * _LEAST_READINGS))
     if not (most and (chosen := np.flatnonzero(inputs.any(axis=0)).tolist())):
         return best
@@ -181,7 +183,8 @@ def _ridged(square: Floats) -> Floats:
 
 
 def _care(errors: Floats) -> Floats:
-    return np.asarray(1 / (np.abs(errors) + np.abs(errors).mean() + 0.1))
+    sizes = np.abs(errors)
+    return np.asarray(1 / (sizes + sizes.sum() / len(sizes) + 0.1))
 
 
 def _least_deviation(inputs: Floats, wanted: Floats, errors: Floats) -> tuple[Floats, Floats]:
@@ -245,12 +248,12 @@ def _prior(
     bias: float,
     spike: float,
     sources: Sequence[Term],
-    inputs: Floats,
+    limits: NDArray[np.int64],
     weights: Floats,
 ) -> Prior:
     """In the format's integers, and in the finest unit that holds them."""
     unit = min((int(max(scale, abs(bias)) * _UNITS) // _LARGEST_SCALE).bit_length(), f.MOST_UNIT)
-    units, limits, terms = _UNITS / 2**unit, _limits(inputs), []
+    units, terms = _UNITS / 2**unit, []
 
     def whole(number: float) -> int:
         return int(np.clip(round(number * units), -_LARGEST_SCALE, _LARGEST_SCALE))
