@@ -12,6 +12,9 @@ from shapgen.codec.coding.samples import locate
 from shapgen.codec.format import ESCAPE, TOTAL, TOTAL_BITS
 from shapgen.codec.uplink.format import CHANCE_BITS, MOST_FAR_PARTS, MOST_PLAIN_BITS
 
+CHANCE_SHIFT = TOTAL_BITS - CHANCE_BITS
+"""From 256ths to the coder's chances."""
+
 _AHEAD = 3  # The bytes that a coder looks ahead. A packet leaves out those that can be 0.
 
 
@@ -24,15 +27,17 @@ class Coder(Protocol):
     def short(self, bits: int, value: int) -> int:
         """A plain number, as one choice."""
 
-    def is_far(self, forecast: Forecast, change: int) -> bool:
-        """Whether a writer would rather not code a change by the forecast. It codes nothing."""
+    def near(self, forecast: Forecast, far_chance: int, change: int) -> tuple[int, int]:
+        """A flag for a far change, or else the change and its bucket's chance. Far, that is 0."""
 
-    def bucket(self, forecast: Forecast, change: int) -> tuple[int, int]:
-        """The lowest change of a change's bucket, and its chance. It follows `is_far`."""
+    def is_too_long(self) -> bool:
+        """Whether a writer may as well stop."""
 
 
 def code_bits(coder: Coder, bits: int, value: int) -> int:
     """A plain number of any length."""
+    if bits <= MOST_PLAIN_BITS:
+        return bits and coder.short(bits, value & (1 << bits) - 1)
     number = 0
     for done in range(0, bits, MOST_PLAIN_BITS):
         part = min(bits - done, MOST_PLAIN_BITS)
@@ -40,32 +45,35 @@ def code_bits(coder: Coder, bits: int, value: int) -> int:
     return number
 
 
-def _split(chance: int) -> int:
-    return TOTAL - (chance << TOTAL_BITS - CHANCE_BITS)
-
-
 class Writing(Coder):
-    """Makes a packet."""
+    """Makes a packet, which need not be whole if it is longer than `capacity`."""
 
-    def __init__(self) -> None:
-        self._writer, self._bucket = Writer(), (0, 0)
+    def __init__(self, capacity: float) -> None:
+        self._writer, self._capacity = Writer(), capacity
 
     def flag(self, chance: int, is_set: bool) -> bool:
-        self._writer.flag(_split(chance), is_set)
+        size = chance << CHANCE_SHIFT
+        if is_set:
+            self._writer.choose(TOTAL - size, size)
+        else:
+            self._writer.choose(0, TOTAL - size)
         return is_set
 
     def short(self, bits: int, value: int) -> int:
-        self._writer.bits(bits, value)
+        self._writer.choose(value, 1, bits)
         return value
 
-    def is_far(self, forecast: Forecast, change: int) -> bool:
-        self._bucket = forecast.bucket(change)
-        return self._bucket[1] <= MOST_FAR_PARTS
-
-    def bucket(self, forecast: Forecast, change: int) -> tuple[int, int]:
-        start, chance = self._bucket
+    def near(self, forecast: Forecast, far_chance: int, change: int) -> tuple[int, int]:
+        start, chance = forecast.bucket(change)
+        if self.flag(far_chance, chance <= MOST_FAR_PARTS):
+            return 0, 0
         self._writer.choose(start, chance)
-        return change and change - (change - (change > 0)) % (1 << forecast.raw_bits), chance
+        if change and forecast.raw_bits:
+            code_bits(self, forecast.raw_bits, change - (change > 0))
+        return change, chance
+
+    def is_too_long(self) -> bool:
+        return self._writer.size - _AHEAD > self._capacity
 
     def finish(self) -> bytes:
         """The least number of the last interval that ends in three bytes of 0, or else in two."""
@@ -79,15 +87,14 @@ class Reading(Coder):
         self._reader = Reader(packet + bytes(_AHEAD))
 
     def flag(self, chance: int, is_set: bool) -> bool:
-        return self._reader.flag(_split(chance))
+        return self._reader.flag(TOTAL - (chance << CHANCE_SHIFT))
 
     def short(self, bits: int, value: int) -> int:
         return self._reader.bits(bits)
 
-    def is_far(self, forecast: Forecast, change: int) -> bool:
-        return False
-
-    def bucket(self, forecast: Forecast, change: int) -> tuple[int, int]:
+    def near(self, forecast: Forecast, far_chance: int, change: int) -> tuple[int, int]:
+        if self.flag(far_chance, False):
+            return 0, 0
         reader = self._reader
         if (target := reader.code // (reader.range >> TOTAL_BITS)) >= ESCAPE:
             raise MalformedError
@@ -95,7 +102,10 @@ class Reading(Coder):
         if not chance:
             raise MalformedError
         reader.take(start, chance)
-        return lowest, chance
+        return lowest and lowest + code_bits(self, forecast.raw_bits, 0), chance
+
+    def is_too_long(self) -> bool:
+        return False
 
     def finish(self) -> None:
         """The packet must end as a writer ends one."""

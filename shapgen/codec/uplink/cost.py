@@ -108,9 +108,7 @@ def batch_packets(
     model: UplinkModel, window: Floats, fresh: int, capacity: int
 ) -> Iterator[tuple[int, Contents]]:
     """The size and contents of each, from a sensor that has yet to send the last `fresh` rows."""
-    uplink = _Resumed(model, window, fresh)
-    while packet := uplink.packet(capacity):
-        yield len(packet), uplink.chosen
+    return _Resumed(model, window, fresh).sizes(capacity)
 
 
 class _Resumed(Uplink):
@@ -118,10 +116,10 @@ class _Resumed(Uplink):
 
     def __init__(self, model: UplinkModel, window: Floats, fresh: int) -> None:
         super().__init__(model)
-        for row in np.nan_to_num(window, nan=GAP).astype(int).tolist():
+        for row in np.where(np.isnan(window), GAP, window).astype(int).tolist():
             self.put(row)
         self._unsent = fresh
 
-    def _choose(self, amount: int) -> Contents:
-        self.chosen = super()._choose(amount)
-        return self.chosen
+    def sizes(self, capacity: int) -> Iterator[tuple[int, Contents]]:
+        while packet := self.packet(capacity):
+            yield len(packet), self._sent

@@ -1,5 +1,6 @@
 """An uplink's packets: what one holds, and which rows a sensor puts in each."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,9 +30,9 @@ class Contents(NamedTuple):
     """The oldest first. They have all the quantities, or else there is one row."""
 
 
-def write_packet(contents: Contents) -> bytes:
-    """Of any length."""
-    _code(coder := Writing(), contents)
+def write_packet(contents: Contents, capacity: float = math.inf) -> bytes:
+    """One that comes out longer than `capacity` may lack its last quantities."""
+    _code(coder := Writing(capacity), contents)
     return coder.finish()
 
 
@@ -70,6 +71,8 @@ def _code(coder: Coder, given: Contents) -> Contents:
     has_gaps = coder.flag(model.gaps, any(GAP in row for row in rows))
     for index in range(first, first + width):
         code_column(coder, model.quantities, cells, index, first if has_gaps else None)
+        if coder.is_too_long():
+            break
     rows = tuple(tuple(own[first : first + width]) for own in cells)
     return Contents(model, counter, age, first, rows)
 
@@ -83,6 +86,7 @@ class Uplink:
         self._counter = -1
         self._unsent = 0
         self._first = 0  # The quantities of the oldest unsent row that have been sent.
+        self._sent = Contents(model)
 
     def put(self, row: Sequence[int]) -> bool:
         """Gives whether a packet is due. With no room, the oldest row goes even if it is unsent."""
@@ -110,17 +114,17 @@ class Uplink:
         left = len(self._model.quantities) - self._first
         most = min(len(self._rows), self._unsent + self._model.repeat)
         fits, amount = 1, left if self._first else left - 1 + most
-        too_much = amount + 1
-        while True:  # All of it, or else by halving. One reading always fits.
-            packet = write_packet(contents := self._choose(amount))
-            if len(packet) > capacity:
+        too_much, packet = amount + 1, b""
+        while not packet or fits + 1 < too_much:  # All, or else by halving. One reading fits.
+            tried = write_packet(contents := self._choose(amount), capacity)
+            if len(tried) > capacity:
                 too_much = amount
-            elif (fits := amount) + 1 == too_much:
-                break
+            else:
+                fits, packet, self._sent = amount, tried, contents
             amount = (fits + too_much) // 2
-        self._first = (self._first + len(contents.rows[0])) % len(self._model.quantities)
+        self._first = (self._first + len(self._sent.rows[0])) % len(self._model.quantities)
         if not self._first:
-            self._unsent = contents.age
+            self._unsent = self._sent.age
         return packet
 
     def _choose(self, amount: int) -> Contents:
