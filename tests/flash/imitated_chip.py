@@ -1,6 +1,7 @@
 """A chip's flash in memory, behind the argument parsers of the real pyocd and esptool."""
 
 import contextlib
+import functools
 import io
 import struct
 from pathlib import Path
@@ -17,6 +18,11 @@ ESP_PARTITIONS = [
     (1, 0x82, 0x140000, 0x40000, b"spiffs"),
     (1, 0x40, 0x3E0000, 0x10000, b"last"),
 ]
+
+
+@functools.cache
+def _pyocd_parser():
+    return library("pyocd.__main__").PyOCDTool()._parser
 
 
 class Chip:
@@ -54,7 +60,7 @@ class ArmChip(Chip):
         monkeypatch.setattr(commander.PyOCDCommander, "connect", lambda it: self._connect(it))
 
     def run(self, command, seconds):
-        self.parsed = parsed = library("pyocd.__main__").PyOCDTool()._parser.parse_args(command[1:])
+        self.parsed = parsed = _pyocd_parser().parse_args(command[1:])
         if parsed.cmd == "load":
             self.writes += 1
             memory = library("bincopy").BinFile(parsed.file[0])

@@ -13,6 +13,7 @@ _PARTS = ("common", "survey", "receive", "switch")
 _SHIELD_NOTE = "# An update was cut short. The table here is whole; flash again to tidy up.\n"
 
 
+@functools.cache
 def source(part: str) -> str:
     """One part. All but `common` need that one."""
     tree = _stripped(part)
@@ -29,6 +30,7 @@ def source(part: str) -> str:
     return _tight(ast.unparse(tree))
 
 
+@functools.cache
 def shield() -> bytes:
     """The `__init__.py` of the folder that stands in for a table."""
     return (_SHIELD_NOTE + _tight(ast.unparse(_stripped("shield")))).encode()
