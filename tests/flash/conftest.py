@@ -8,10 +8,11 @@ collect_ignore = ["test_micropython.py", "test_hard_boards.py"] * (sys.platform 
 
 
 @pytest.fixture
-def site(tmp_path):
+def site(tmp_path, monkeypatch):
+    from tests.flash.pty_board import Clock
     from tests.flash.site import Site
 
-    library("mpremote")
+    monkeypatch.setattr(library("mpremote.transport_serial"), "time", Clock)
     site = Site(tmp_path)
     site.build(2)
     yield site

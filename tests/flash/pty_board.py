@@ -32,6 +32,18 @@ sys.modules["machine"] = machine
 RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 
 
+class Clock:
+    """For mpremote, which naps for 10 ms whenever it awaits a board. An answer ends the nap."""
+
+    monotonic = time.monotonic
+    answered = threading.Event()
+
+    @classmethod
+    def sleep(cls, seconds):
+        cls.answered.wait(seconds)
+        cls.answered.clear()
+
+
 def raw_pty():
     master, slave = os.openpty()
     tty.setraw(slave)
@@ -88,6 +100,7 @@ class PtyBoard:
                 except OSError:
                     data = b""
                 os.write(self._client, data) if data else self._ended()
+                Clock.answered.set()
             if self._watchdog and self._fed_at and time.monotonic() > self._fed_at + self._watchdog:
                 self._bite()
 
@@ -122,6 +135,7 @@ class PtyBoard:
 
     def close(self):
         self._closing = True
+        os.write(self._food_end, b".")  # to wake the relay
         self._thread.join()
         self._process.kill()
         self._process.wait()
