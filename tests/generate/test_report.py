@@ -9,8 +9,11 @@ import numpy as np
 import pytest
 
 import shapgen
+from shapgen.common.workers import Workers
+from shapgen.generate.output.builder import preview_build, propose_plan
+from shapgen.generate.templates import Templates
 from tests import brute_force, games
-from tests.support import ROOT, library, tool
+from tests.support import ROOT, library, tool, write
 
 QUIET = [
     "--disable-gpu",
@@ -22,7 +25,8 @@ QUIET = [
 
 @pytest.fixture(scope="module")
 def browser():
-    program = shutil.which("google-chrome") or tool("chromium")
+    program = shutil.which("chromium-headless-shell") or shutil.which("google-chrome")
+    program = program or tool("chromium")
     with library("playwright.sync_api").sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
@@ -36,8 +40,8 @@ def show(browser, tmp_path, request):
     page.on("dialog", lambda dialog: troubles.append(dialog.dismiss()))
     page.on("request", lambda sent: requests.append(sent.url))
 
-    def show(topology):
-        shapgen.build(games.planned(topology), tmp_path / "out")
+    def show(topology, build=shapgen.build):
+        build(games.planned(topology), tmp_path / "out")
         page.goto((tmp_path / "out/report.html").as_uri())
         return page
 
@@ -144,6 +148,11 @@ def test_it_fits_a_phone(show):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+def write_only_the_report(plan, out):
+    _, proposal = preview_build(out, lambda old: propose_plan(plan, old, Templates(), Workers()))
+    write(out / "report.html", proposal.files["report.html"].decode())
+
+
 def test_a_thousand_clusters_can_be_searched_and_sorted(show, tmp_path):
     bits = {f"c{number}": 1 for number in range(1000)}
     observes = {
@@ -155,7 +164,8 @@ def test_a_thousand_clusters_can_be_searched_and_sorted(show, tmp_path):
         f"k{number}": [f"s{number}-{i}" for i in range(2 if number == 777 else 4)]
         for number in range(1000)
     }
-    page = show(games.components_file(tmp_path, bits, observes, games.clusters_text(clusters)))
+    topology = games.components_file(tmp_path, bits, observes, games.clusters_text(clusters))
+    page = show(topology, write_only_the_report)
     assert (page.locator(".header").count(), page.locator(".header[open]").count()) == (1000, 0)
     page.fill("#find", "S512-3")
     assert page.locator(".header:not([hidden]) summary .name").all_inner_texts() == ["k512"]
