@@ -1,9 +1,9 @@
 """The generated folder and shapgen.cmake, with real CMake."""
 
-import shutil
-import sys
+import os
 import time
-from pathlib import Path
+import traceback
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -30,10 +30,38 @@ target_link_libraries(app PRIVATE {})
 """
 
 
+@pytest.fixture
+def executable(tmp_path_factory):
+    """A `shapgen` that hands its arguments to this process, which has started already.
+
+    The manual's CMake runs the installed one.
+    """
+    folder = tmp_path_factory.mktemp("program")
+    os.mkfifo(arguments := folder / "arguments")
+    os.mkfifo(status := folder / "status")
+    script = f'#!/bin/sh\nprintf "%s\\n" "$@" > "{arguments}"\nexit $(cat "{status}")\n'
+    write(folder / "shapgen", script).chmod(0o755)
+
+    def serve():
+        while words := arguments.read_text().splitlines():
+            try:
+                code = cli(*words).exit_code
+            except Exception:
+                traceback.print_exc()
+                code = 1
+            status.write_text(str(code))
+
+    with ThreadPoolExecutor() as thread:
+        thread.submit(serve)
+        yield folder / "shapgen"
+        arguments.write_text("")
+
+
 def configure(folder, lines, library, *options):
     write(folder / "main.c", MAIN)
     write(folder / "CMakeLists.txt", PROJECT.format(lines, library))
-    run(tool("cmake"), "-S", folder, "-B", folder / "bin", *options)
+    known = ["-DCMAKE_C_COMPILER_WORKS=1", "-DCMAKE_C_ABI_COMPILED=1"]  # spares it two trials
+    run(tool("cmake"), "-S", folder, "-B", folder / "bin", *known, *options)
 
 
 def make(folder):
@@ -75,7 +103,9 @@ def test_one_program_cannot_link_two_clusters_of_one_prefix(tmp_path, line):
 
 
 @pytest.mark.parametrize(("generator", "program"), [("Unix Makefiles", "make"), ("Ninja", "ninja")])
-def test_the_function_regenerates_when_the_topology_or_a_log_changes(tmp_path, generator, program):
+def test_the_function_regenerates_when_the_topology_or_a_log_changes(
+    tmp_path, executable, generator, program
+):
     tool(program)
     folder = tmp_path / "my project"
 
@@ -95,7 +125,6 @@ def test_the_function_regenerates_when_the_topology_or_a_log_changes(tmp_path, g
     topology("x")
     module = f"{cli('--firmware-dir').stdout.strip()}/cmake/shapgen.cmake"
     lines = f'include("{module}")\nshapgen_add_library(rates TOPOLOGY topology.toml CLUSTER north)'
-    executable = shutil.which("shapgen", path=Path(sys.executable).parent) or tool("shapgen")
     configure(folder, lines, "rates", "-G", generator, f"-DSHAPGEN_EXECUTABLE={executable}")
     assert make(folder) == ("1 4", True)
     assert make(folder) == ("1 4", False)
@@ -124,11 +153,10 @@ CALLS["CODEC ONE_WAY"] = CALLS["CODEC"]
 
 
 @pytest.mark.parametrize("flag", CALLS)
-def test_the_function_gives_the_codec_of_either_end(tmp_path, flag):
+def test_the_function_gives_the_codec_of_either_end(tmp_path, executable, flag):
     topology = breeze_file(tmp_path, 2, 'link = "one-way"' * ("ONE_WAY" in flag))
     module = f"{cli('--firmware-dir').stdout.strip()}/cmake/shapgen.cmake"
     lines = f'include("{module}")\nshapgen_add_library(rates TOPOLOGY {topology.name} {flag})'
-    executable = shutil.which("shapgen", path=Path(sys.executable).parent) or tool("shapgen")
     configure(tmp_path, lines, "rates", f"-DSHAPGEN_EXECUTABLE={executable}")
     write(tmp_path / "main.c", '#include "{}"\nint main(void) {{ {} }}\n'.format(*CALLS[flag]))
     assert make(tmp_path) == ("", True)
