@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import get_args
 
 import click
+import pandas as pd
 import pytest
 
 import shapgen
@@ -188,7 +189,7 @@ sample,time,sensor,temperature,humidity,pressure,direction,battery
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no ptys")
 @pytest.mark.long
-def test_the_tutorial_from_start_to_end(tmp_path, monkeypatch):
+def test_the_tutorial_from_start_to_end(tmp_path, monkeypatch, shared_trials):
     from tests.flash.pty_board import PtyBoard
 
     library("mpremote")
@@ -308,7 +309,8 @@ def test_cmake(built, text, monkeypatch):
 def test_the_commands_for_a_first_log(tmp_path, monkeypatch):
     (text,) = re.findall(r"^```sh\n(shapgen init.*?)^```", MANUAL, re.S | re.M)
     (tmp_path / "logs").mkdir()
-    shutil.copy(ROOT / "examples/greenhouse/synthetic-log.csv", tmp_path / "logs")
+    rows = pd.read_csv(ROOT / "examples/greenhouse/synthetic-log.csv")
+    rows[["time", "bench-1", "ridge"]][:600].to_csv(tmp_path / "logs/june.csv", index=False)
     monkeypatch.chdir(tmp_path)
     for line in text.splitlines():
         result = cli(*shlex.split(line, comments=True)[1:])

@@ -1,6 +1,7 @@
 """The product as users get it."""
 
 import contextlib
+import json
 import os
 import runpy
 import shutil
@@ -22,9 +23,8 @@ def test_it_works_installed_and_away_from_the_checkout(tmp_path, route):
     shutil.copytree(
         ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv", "build", "*cache*", "tests")
     )
-    pip = [sys.executable, "-m", "pip", "--quiet"]
     if route == "wheel":
-        run(*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, copy)
+        run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=copy)
         (package,) = tmp_path.glob("*.whl")
     else:
         for arguments in (
@@ -34,8 +34,8 @@ def test_it_works_installed_and_away_from_the_checkout(tmp_path, route):
         ):
             run(git, *arguments, cwd=copy)
         package = f"git+{copy.as_uri()}"
-    flags = ["--no-compile", "--no-deps", "--no-build-isolation"]
-    run(*pip, "install", *flags, "--target", tmp_path / "site", package)
+    flags = ["--no-compile", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
+    run(sys.executable, "-m", "pip", "install", *flags, "--target", tmp_path / "site", package)
     copy.rename(tmp_path / "gone")
 
     (tmp_path / "work").mkdir()
@@ -61,18 +61,28 @@ def test_it_works_installed_and_away_from_the_checkout(tmp_path, route):
         line.split(",")[7:] for line in logged.splitlines()
     ]
 
-    # From a log of several quantities to the rows that arrived. A lone node has its file's name.
-    values = [word for name in field.QUANTITIES for word in ("--value", name)]
-    for nodes in ("a", "abc"):
-        options["cwd"] = field.write_log(tmp_path / nodes / "a.csv", nodes).parent
-        run(shapgen, "init", "a.csv", *values, **options)
-        assert "server/decoder.js" in run(
-            shapgen, "build", "topology.toml", "--verify", "--target", "host", **options
-        )
-        run(shapgen, "replay", "topology.toml", "--loss", "0.25", "--capture", "packets", **options)
-        decoded = run(shapgen, "decode", "build/main", "packets/main.jsonl", **options)
-        arrived = field.arrived(options["cwd"] / "packets/main.jsonl", nodes)
-        assert field.readings_in(decoded) == arrived
+    options["cwd"] = tmp_path / "nodes"
+    from_a_log_to_the_rows(options["cwd"], "abc", lambda *words: run(shapgen, *words, **options))
+
+
+def from_a_log_to_the_rows(folder, nodes, shapgen):
+    """The four commands of a one-way link with several quantities. `shapgen` runs in `folder`."""
+    field.write_log(folder / "a.csv", nodes)
+    shapgen("init", "a.csv", *(word for name in field.QUANTITIES for word in ("--value", name)))
+    assert "server/decoder.js" in shapgen("build", "topology.toml", "--verify", "--target", "host")
+    shapgen("replay", "topology.toml", "--loss", "0.25", "--capture", "packets")
+    decoded = shapgen("decode", "build/main", "packets/main.jsonl")
+    assert field.readings_in(decoded) == field.arrived(folder / "packets/main.jsonl", nodes)
+
+
+def test_a_lone_node_has_its_files_name(tmp_path, monkeypatch):
+    def shapgen(*words):
+        result = cli(*words)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    monkeypatch.chdir(tmp_path)
+    from_a_log_to_the_rows(tmp_path, "a", shapgen)
 
 
 def test_help_loads_nothing_heavy():
@@ -141,18 +151,17 @@ BEYOND_LIMITS = {
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on a process")
-@pytest.mark.parametrize("words", BEYOND_LIMITS)
-def test_past_a_limit_the_refusal_needs_little_time_and_memory(tmp_path, words):
-    capped = """import resource, runpy
+def test_past_a_limit_the_refusal_needs_little_time_and_memory(tmp_path):
+    capped = """import json, resource, sys
 resource.setrlimit(resource.RLIMIT_DATA, (512 << 20, 512 << 20))
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
-runpy.run_module("shapgen", run_name="__main__")"""
-    path = write(tmp_path / "t.toml", BEYOND_LIMITS[words]())
+from click.testing import CliRunner
+from shapgen.cli import main
+results = [CliRunner().invoke(main, ["plan", path]) for path in sys.argv[1:]]
+print(json.dumps([(one.exit_code, one.stderr or repr(one.exception)) for one in results]))"""
+    texts = enumerate(BEYOND_LIMITS.values())
+    paths = [write(tmp_path / f"{number}.toml", text()) for number, text in texts]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    result = subprocess.run(
-        [sys.executable, "-c", capped, "plan", path],
-        capture_output=True,
-        text=True,
-        env=environment,
-    )
-    assert (result.returncode, words in result.stderr) == (2, True), result.stderr[-500:]
+    results = json.loads(run(sys.executable, "-c", capped, *paths, env=environment))
+    for words, (status, said) in zip(BEYOND_LIMITS, results, strict=True):
+        assert (status, words in said) == (2, True), said[-500:]
