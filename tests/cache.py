@@ -10,14 +10,18 @@ import os
 import pickle
 import re
 
+import jinja2
 import numpy as np
 from filelock import FileLock
 
+from shapgen.generate import templates
 from shapgen.run.targets import c_build, host, mcu, micropython
 from shapgen.run.verify.uplink import check, parts
 from tests.support import tree
 
 _INCLUDE = re.compile(rb'#\s*include\s*(?:["<](.+?)[">])?')
+# Bytes of source. Expanding finds more equal units, but costs half a small compile.
+_WORTH_EXPANDING = 100_000
 
 
 def share_work(folder, patch):
@@ -32,6 +36,8 @@ def share_work(folder, patch):
         (parts, "_readings", _listed),
     ):
         patch.setattr(module, name, functools.partial(shared, folder, getattr(module, name)))
+    environment = functools.partial(_compiling_once, folder, templates._environment.__wrapped__)
+    patch.setattr(templates, "_environment", functools.cache(environment))
 
 
 def _once(kept, make):
@@ -60,6 +66,12 @@ def _listed(folder, generator, *arguments, **keywords):
     return pickle.loads(_once(kept, lambda: pickle.dumps(list(generator(*arguments, **keywords)))))
 
 
+def _compiling_once(folder, make_environment, overrides):
+    environment = make_environment(overrides)
+    environment.bytecode_cache = jinja2.FileSystemBytecodeCache(folder)
+    return environment
+
+
 def _expanded(folder, expand, compiler, source, scratch):
     """The inputs are every file that an `#include` could mean, whatever `#if` stands round it."""
     searched = [scratch / word[2:] for word in compiler if word.startswith("-I")]
@@ -74,6 +86,8 @@ def _expanded(folder, expand, compiler, source, scratch):
                 path for path in dict.fromkeys(places) if path.is_file() and path not in files
             ]
             inputs.append([files.index(path) if path in files else None for path in places])
+    if sum(file.stat().st_size for file in files) < _WORTH_EXPANDING:
+        return _digest(inputs).encode()
     return _once(folder / _digest(inputs), lambda: expand(compiler, source, scratch))
 
 

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from shapgen.run.targets import c_build
+from shapgen.run.targets.c_build import _expanded
 from shapgen.run.targets.registry import TARGETS
 from shapgen.run.targets.target import Job, Program, TargetError
 from tests.run.test_verify import needs
@@ -68,13 +69,16 @@ def test_state_survives_measuring_and_every_call_counts(program, target):
 @pytest.mark.parametrize("target", TARGETS)
 def test_a_hang_comes_with_the_output_so_far(program, target):
     with pytest.raises(TargetError, match="it hangs") as caught:
-        TARGETS[needs(target)].run(program, Job([b"\x01\x02\xff"], 3, 1, 10_000))
+        TARGETS[needs(target)].run(program, Job([b"\x01\x02\xff"], 3, 0.5, 10_000))
     assert caught.value.output == b"\x01\x03"
 
 
+@pytest.mark.parametrize("through_the_tests_cache", [False, True])
 def test_a_unit_is_compiled_again_only_if_its_flags_or_any_text_in_it_changed(
-    tmp_path, monkeypatch
+    tmp_path, monkeypatch, through_the_tests_cache
 ):
+    if not through_the_tests_cache:
+        monkeypatch.setattr(c_build, "_expanded", _expanded)
     commands, compile_with = [], c_build.compile_with
     monkeypatch.setattr(
         c_build, "compile_with", lambda *both: commands.append(both[0]) or compile_with(*both)

@@ -36,7 +36,7 @@ def out(tmp_path, monkeypatch):
 def hurry_a_hang(words, monkeypatch):
     """It spins a core for as long as it is waited for."""
     if "hangs" in words:
-        monkeypatch.setattr(verifier, "PATIENCE_SECONDS", 1.0)
+        monkeypatch.setattr(verifier, "PATIENCE_SECONDS", 0.5)
 
 
 def damage(path, old, new):
