@@ -10,6 +10,7 @@ from pathlib import Path
 from shapgen.common.errors import InputError, printable
 from shapgen.logs import limits
 
+_BLOCK_BYTES = 2**16  # Larger blocks would each need fresh pages of memory.
 CODE_PAGE = "cp1252"
 FROM_CODE_PAGE = {
     0xDC00 + byte: bytes([byte]).decode(CODE_PAGE, "ignore") or chr(byte)
@@ -73,7 +74,7 @@ def unpacked(path: Path, data: bytes, limit: int = limits.PACKED_BYTES) -> bytes
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             # Measure first, keeping nothing: the size that a gzip file declares can be false.
             size = 0
-            while size <= limit and (block := stream.read(limits.MIB)):
+            while size <= limit and (block := stream.read(_BLOCK_BYTES)):
                 size += len(block)
             if size > limit:
                 message = f"it unpacks to over {limit // limits.MIB:,} MiB, the limit."
