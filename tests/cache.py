@@ -54,7 +54,9 @@ def _digest(*inputs):
 def remembered(folder, function, *arguments, **keywords):
     """For a function of nothing but its arguments, which are arrays or show all in their `repr`."""
     inputs = [
-        (one.shape, one.dtype, one.tobytes()) if isinstance(one, np.ndarray) else one
+        (one.shape, one.dtype, hashlib.sha256(one.tobytes()).digest())
+        if isinstance(one, np.ndarray)
+        else one
         for one in arguments
     ]
     kept = folder / _digest(function.__module__, function.__qualname__, inputs, keywords)

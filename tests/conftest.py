@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import shapgen
+from shapgen.models.estimators import predictive
 from shapgen.planning.radio import choices
 from shapgen.run.targets.host import Host
 from tests.cache import remembered, share_work
@@ -43,6 +44,13 @@ def shared_trials(shared_work, monkeypatch):
     """For tests that plan one log for several radios."""
     trial = functools.partial(remembered, shared_work, choices.try_batches)
     monkeypatch.setattr(choices, "try_batches", trial)
+
+
+@pytest.fixture
+def shared_fits(shared_work, monkeypatch):
+    """For tests that fit sensors' models to a long log which is also fitted elsewhere."""
+    trial = functools.partial(remembered, shared_work, predictive.try_models)
+    monkeypatch.setattr(predictive, "try_models", trial)
 
 
 @pytest.fixture

@@ -156,6 +156,7 @@ def test_a_large_cluster_of_components_is_exact_for_any_live_set(tmp_path, c_rea
     assert c_reader.find(str(count - 1)) == count - 1
 
 
+@pytest.mark.usefixtures("shared_fits")
 def test_52_motes_in_16_kib_stay_near_the_bound_and_fair(c_reader):
     image = image_of(shared("cases/intel-lab-one-cluster.toml"))
     assert len(image) <= 16384

@@ -73,6 +73,7 @@ def test_the_figures_are_the_definitions_and_the_margin_covers_every_group(tmp_p
     "more", ["", 'estimator = "predictive"', 'estimator = "counts"', "delta = true"]
 )
 @pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.usefixtures("shared_fits")
 def test_each_estimator_warns_of_a_change_and_not_of_chance(tmp_path, more, gaps):
     rows = draw(0, 6000) / (40 if "counts" in more else 1)
     rows[np.random.default_rng(0).random(rows.shape) < gaps] = np.nan
@@ -90,6 +91,7 @@ def test_a_log_that_grows_calmer_or_is_too_short_gets_no_warning(tmp_path):
     assert main_plan(log_file(tmp_path, draw(0, 40).round())).back_test is None
 
 
+@pytest.mark.usefixtures("shared_fits")
 def test_the_intel_log_is_nine_tenths_of_a_bit_short():
     test, (warning,) = back_test(shared("cases/intel-lab.toml"), "northeast")
     assert test["shortfall"] == pytest.approx(0.9, abs=0.02)

@@ -13,6 +13,7 @@ molene"""
 
 
 @pytest.mark.parametrize("case", CASES.split())
+@pytest.mark.usefixtures("shared_fits")
 def test_case(case):
     expected = json.loads(shared("cases/expected.json").read_text())[case]
     result = cli("plan", shared(f"cases/{case}.toml"), "--json")

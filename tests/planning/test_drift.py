@@ -152,6 +152,7 @@ def test_fresh_draws_pass(source):
     assert alarms(source, trials=6) == 0
 
 
+@pytest.mark.usefixtures("shared_fits")
 def test_the_met_mast():
     topology = shared("cases/met-mast.toml")
     result = cli("drift", topology, shared("data/met-mast/later.csv"))
