@@ -81,7 +81,7 @@ class CCodec:
     """One header's C and its sensors', with room for the longest messages."""
 
     def __init__(self, header, folder):
-        flags = ["-fPIC", "-O1", "-DSHAPGEN_MOST_MESSAGE=65280u", *includes(header)]
+        flags = ["-fPIC", "-O0", "-DSHAPGEN_MOST_MESSAGE=65280u", *includes(header)]
         sources = [write(folder / "shim.c", _SHIM), *c_sources(header)]
         objects = compile_objects([tool("gcc"), *flags], sources, folder)
         run(tool("gcc"), "-shared", *objects, "-o", folder / "codec.so")

@@ -5,7 +5,9 @@ import importlib
 import json
 import sys
 from ctypes import c_size_t, c_uint32
+from functools import partial
 from types import SimpleNamespace
+from unittest.mock import patch
 
 from shapgen.run.targets.c_build import compile_objects
 from tests.codec.clusters import c_sources, includes
@@ -35,6 +37,9 @@ int step(all_t *all, int most, int32_t *fields, uint8_t *packet) {
     fields[3] = kind == SHAPGEN_LOST ? event.count : event.symbol, fields[4] = (int32_t)event.size;
     return kind;
 }
+int packet(shapgen_sensor_t *sensor, uint8_t *out, int capacity) {
+    return (int)shapgen_sensor_packet(sensor, out, (size_t)capacity);
+}
 int dropped(shapgen_sensor_t *sensor) { return (int)sensor->dropped; }
 int queued(shapgen_sensor_t *sensor) { return (int)sensor->queued; }
 """
@@ -51,8 +56,8 @@ def _event(kind, sensor, block, offset, value, data):
 class InC:
     """The code of one header's folder. It runs any cluster of as many sensors."""
 
-    def __init__(self, folder, scratch):
-        flags = ["-fPIC", "-O1", "-include", "assert.h", "-DSHAPGEN_ASSERT=assert"]
+    def __init__(self, folder, scratch, level="-O1"):
+        flags = ["-fPIC", level, "-include", "assert.h", "-DSHAPGEN_ASSERT=assert"]
         flags += [*(f"-DSHAPGEN_{name}={size}u" for name, size in _ROOM.items()), *includes(folder)]
         sources = [write(scratch / "shim.c", _SHIM), *c_sources(folder)]
         objects = compile_objects([tool("gcc"), *flags], sources, scratch)
@@ -67,12 +72,12 @@ class InC:
 
         def step(most):
             kind = library.step(state, most, fields, packet)
-            return _event(kind, *fields[:4], packet[: fields[4]])
+            return _event(kind, *fields[:4], packet[: fields[4]]) if kind else (IDLE,)
 
         return SimpleNamespace(
             images=(codec, table),
-            set_time=lambda block, offset: library.shapgen_header_set_time(state, block, offset),
-            tick=lambda: library.shapgen_header_tick(state),
+            set_time=partial(library.shapgen_header_set_time, state),
+            tick=partial(library.shapgen_header_tick, state),
             receive=lambda sensor, data: library.shapgen_header_receive(
                 state, sensor, data, c_size_t(len(data))
             ),
@@ -86,13 +91,14 @@ class InC:
         library.shapgen_sensor_init(state, queue, c_size_t(size), boot)
 
         def packet(capacity):
-            return out[: max(0, library.shapgen_sensor_packet(state, out, c_size_t(capacity)))]
+            size = library.packet(state, out, capacity)
+            return out[:size] if size > 0 else b""
 
         return SimpleNamespace(
             queue=queue,
-            put=lambda symbol: library.shapgen_sensor_put(state, symbol),
-            flush=lambda: library.shapgen_sensor_flush(state),
-            tick=lambda: library.shapgen_sensor_tick(state),
+            put=partial(library.shapgen_sensor_put, state),
+            flush=partial(library.shapgen_sensor_flush, state),
+            tick=partial(library.shapgen_sensor_tick, state),
             receive=lambda data: library.shapgen_sensor_receive(state, data, c_size_t(len(data))),
             packet=packet,
             counts=lambda: (state[0][0], library.queued(state), library.dropped(state)),
@@ -103,54 +109,54 @@ class InPython:
     """The MicroPython, run by this Python. `Recorded` takes a run to a real one."""
 
     def __init__(self, folder):
-        path, modules = sys.path[:], set(sys.modules)
-        sys.path[:0] = [str(folder / "micropython"), str(folder / "sensor/micropython")]
-        quiet, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-        try:
+        path = [str(folder / "micropython"), str(folder / "sensor/micropython"), *sys.path]
+        # A header collects garbage often, which here would go through all of the tests' objects.
+        no_collector = SimpleNamespace(isenabled=lambda: False, collect=lambda: None)
+        with (
+            patch.dict(sys.modules, gc=no_collector),
+            patch.multiple(sys, path=path, dont_write_bytecode=True),
+        ):
             self._header, self._codec, self._table, self._sensor = (
                 importlib.import_module(f"shapgen_{name}")
                 for name in ("header", "codec", "table", "sensor")
             )
-        finally:
-            sys.path[:], sys.dont_write_bytecode = path, quiet
-            for name in set(sys.modules) - modules:
-                if name.startswith("shapgen_"):
-                    del sys.modules[name]
 
     def header(self, codec, table, block):
-        header = self._header.Header(self._codec.Codec(codec), self._table.Table(table), block)
-        packet, event = bytearray(255), header.event
-
-        def step(most):
-            kind = WORKING
-            while kind == WORKING and most:
-                kind, most = header.step(packet), most - 1
-            value = event.count if kind == LOST else event.symbol
-            data = bytes(packet[: event.size])
-            return _event(kind, event.sensor, event.block, event.offset, value, data)
-
-        return SimpleNamespace(
-            set_time=header.set_time,
-            tick=header.tick,
-            receive=lambda sensor, data: header.receive(sensor, data, len(data)),
-            step=step,
-        )
+        images = self._codec.Codec(codec), self._table.Table(table)
+        return _PythonHeader(self._header.Header(*images, block))
 
     def sensor(self, size, boot):
-        sensor = self._sensor.Sensor(bytearray(size), boot)
+        return _PythonSensor(self._sensor.Sensor(bytearray(size), boot))
 
-        def packet(capacity):
-            out = bytearray(capacity)
-            return bytes(out[: sensor.packet(out)])
 
-        return SimpleNamespace(
-            put=sensor.put,
-            flush=sensor.flush,
-            tick=sensor.tick,
-            receive=lambda data: sensor.receive(data, len(data)),
-            packet=packet,
-            counts=lambda: (sensor.joined, sensor.queued, sensor.dropped),
-        )
+class _PythonHeader:
+    def __init__(self, header):
+        self._header, self._packet = header, bytearray(255)
+        self.set_time, self.tick = header.set_time, header.tick
+
+    def receive(self, sensor, data):
+        return self._header.receive(sensor, data, len(data))
+
+    def step(self, most):
+        kind, event = WORKING, self._header.event
+        while kind == WORKING and most:
+            kind, most = self._header.step(self._packet), most - 1
+        value = event.count if kind == LOST else event.symbol
+        data = bytes(self._packet[: event.size])
+        return _event(kind, event.sensor, event.block, event.offset, value, data)
+
+
+class _PythonSensor:
+    def __init__(self, sensor):
+        self._sensor = sensor
+        self.put, self.flush, self.tick = sensor.put, sensor.flush, sensor.tick
+
+    def receive(self, data):
+        return self._sensor.receive(data, len(data))
+
+    def packet(self, capacity):
+        out = bytearray(capacity)
+        return bytes(out[: self._sensor.packet(out)])
 
 
 _PLAYER = """

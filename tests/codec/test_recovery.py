@@ -39,7 +39,7 @@ def released(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def old_c(released, tmp_path_factory):
-    return InC(released.header, tmp_path_factory.mktemp("library"))
+    return InC(released.header, tmp_path_factory.mktemp("library"), "-O0")
 
 
 def in_c_and_once_in_python(name, values):
@@ -50,6 +50,19 @@ def in_c_and_once_in_python(name, values):
 
 def started(code, built, sensors=None, **options):
     return World(code, sensors or code, built, **options).settle().run(3)
+
+
+@pytest.fixture(scope="module")
+def started_in_python(in_python, builds):
+    return started(in_python, builds["usual"])
+
+
+@pytest.fixture
+def world(request, code, builds):
+    """The usual cluster after its first blocks, which in Python are run only once."""
+    if isinstance(code, InPython):
+        return request.getfixturevalue("started_in_python").copy()
+    return started(code, builds["usual"])
 
 
 def assert_each_is_given_once(world):
@@ -68,8 +81,8 @@ def test_a_healthy_cluster_sends_what_the_first_release_did(in_c, old_c, release
 
 
 @in_c_and_once_in_python("samples", [64 * 40, 1, 3, 20, 64 * 5, 64 * 64, 64 * 2000 + 9])
-def test_a_step_of_the_clock_is_followed_and_its_losses_reported(code, builds, samples):
-    world = started(code, builds["usual"]).run(0.3)
+def test_a_step_of_the_clock_is_followed_and_its_losses_reported(world, samples):
+    world.run(0.3)
     world.now += samples
     assert_recovers(world, 2)
     assert world.worst() == (samples == 1)
@@ -77,22 +90,22 @@ def test_a_step_of_the_clock_is_followed_and_its_losses_reported(code, builds, s
 
 
 @in_c_and_once_in_python("samples", [64 * 40, 3, 64, 64 * 5, 64 * 500 + 9])
-def test_a_clock_that_is_set_back_is_followed_too(code, builds, samples):
-    world = started(code, builds["usual"]).run(0.3)
+def test_a_clock_that_is_set_back_is_followed_too(world, samples):
+    world.run(0.3)
     world.now -= samples
     assert_recovers(world, 3)
     assert world.worst() == 0
 
 
-def test_a_clock_that_is_stepped_and_put_right_at_once_silences_no_one(code, builds):
-    world = started(code, builds["usual"]).run(0.3)
+def test_a_clock_that_is_stepped_and_put_right_at_once_silences_no_one(world):
+    world.run(0.3)
     world.now += 64 * 200
     world.run(0.1).now -= 64 * 200
     assert_recovers(world, 2)
 
 
-def test_a_header_that_reboots_to_another_time_mistimes_nothing(code, builds):
-    world = started(code, builds["usual"]).run(0.3)
+def test_a_header_that_reboots_to_another_time_mistimes_nothing(world, builds):
+    world.run(0.3)
     world.now += 10
     world.boot_header(builds["usual"])
     assert_recovers(world, 2)
@@ -118,8 +131,8 @@ def test_a_header_that_is_not_told_the_time_follows_its_sensors(code, builds, to
     assert_each_is_given_once(world)
 
 
-def test_a_header_that_is_never_told_the_time_keeps_its_sensors_when_retrained(code, builds):
-    world = started(code, builds["usual"]).run(0.5)
+def test_a_header_that_is_never_told_the_time_keeps_its_sensors_when_retrained(world, builds):
+    world.run(0.5)
     world.tells_time = False
     world.boot_header(builds["retrained"])
     assert_recovers(world, 2)
@@ -134,8 +147,8 @@ def test_a_sensor_that_joins_after_the_headers_clock_has_stopped_is_put_right(co
 
 
 @in_c_and_once_in_python("change", list(KEYS)[1:5])
-def test_flashing_the_header_alone_is_enough(code, builds, change):
-    world = started(code, builds["usual"]).run(0.5)
+def test_flashing_the_header_alone_is_enough(world, builds, change):
+    world.run(0.5)
     world.boot_header(builds[change])
     assert_recovers(world, 2)
     assert world.worst() == 0
@@ -279,8 +292,7 @@ def test_with_few_ticks_in_a_block_an_outage_lasts_at_most_100_ticks_longer(in_c
 
 
 @in_c_and_once_in_python("capacity", [(11, 60), (11, 11), (50, 50)])
-def test_it_sends_within_any_capacity(code, builds, capacity):
-    world = started(code, builds["usual"])
+def test_it_sends_within_any_capacity(world, capacity):
     world.capacity, world.loss = capacity, 0.1
     assert_recovers(world, 0)
     assert_recovers(world, 0)

@@ -1,5 +1,6 @@
 """A cluster with clocks and a radio, whose devices are called in any order. It judges the times."""
 
+import copy
 import random
 from collections import defaultdict
 
@@ -37,6 +38,11 @@ class World:
         self.boot_header(built)
         for sensor in range(SENSORS):
             self.boot_sensor(sensor)
+
+    def copy(self):
+        """Only devices in Python can be copied."""
+        codes = self._header_code, self._sensor_code
+        return copy.deepcopy(self, {id(code): code for code in codes})
 
     def boot_header(self, built):
         if (length := built.codec.framing.block) != self.length:
@@ -76,19 +82,28 @@ class World:
     def _sample_period(self):
         self._age += 1
         signal = self._weather.gauss(128, 70)
-        calls = [(self._put, sensor, self.now, signal) for sensor in range(SENSORS)]
-        self.now += 1
-        calls.append((self._tell_time,))
+        time, self.now = self.now, self.now + 1
         ticks = int(self._age * self.ticks) - int((self._age - 1) * self.ticks)
-        if not self.shuffles:
-            calls += [(self._exchange,), *[(self._tick,), (self._exchange,)] * ticks]
-        else:
-            for sensor in range(SENSORS):
-                calls += [(self._send, sensor), (self._hear, sensor)] * self.dice.randint(1, 4)
-                calls += [(self.sensors[sensor].tick,)] * ticks
-            calls += [(self.header.tick,)] * ticks
-            calls += [(self._arrive,), (self._work, self.dice.choice((3, 100, 10**6)))] * 3
-            self.dice.shuffle(calls)
+        if self.shuffles:
+            self._in_any_order(time, signal, ticks)
+            return
+        for sensor in range(SENSORS):
+            self._put(sensor, time, signal)
+        self._tell_time()
+        self._exchange()
+        for _ in range(ticks):
+            self._tick()
+            self._exchange()
+
+    def _in_any_order(self, time, signal, ticks):
+        calls = [(self._put, sensor, time, signal) for sensor in range(SENSORS)]
+        calls.append((self._tell_time,))
+        for sensor in range(SENSORS):
+            calls += [(self._send, sensor), (self._hear, sensor)] * self.dice.randint(1, 4)
+            calls += [(self.sensors[sensor].tick,)] * ticks
+        calls += [(self.header.tick,)] * ticks
+        calls += [(self._arrive,), (self._work, self.dice.choice((3, 100, 10**6)))] * 3
+        self.dice.shuffle(calls)
         for call, *arguments in calls:
             call(*arguments)
 
@@ -110,8 +125,10 @@ class World:
 
     def _exchange(self):
         for _ in range(1000):
-            busy = [self._send(sensor) | self._hear(sensor) for sensor in range(SENSORS)]
-            if not (self._arrive() | self._work(10**6) | any(busy)):
+            is_busy = False
+            for sensor in range(SENSORS):
+                is_busy |= self._send(sensor) | self._hear(sensor)
+            if not (self._arrive() | self._work(10**6) | is_busy):
                 return
         raise AssertionError("the devices never stop talking")
 
@@ -128,7 +145,8 @@ class World:
         return [item for _, item in due]
 
     def _send(self, sensor):
-        capacity = self.dice.randint(*self.capacity)
+        least, most = self.capacity
+        capacity = least + self.dice.randrange(most - least + 1)
         if packet := self.sensors[sensor].packet(capacity):
             assert len(packet) <= capacity
             self.up.append((self.now, sensor, packet))
@@ -138,13 +156,15 @@ class World:
         return bool(packet)
 
     def _hear(self, sensor):
-        answers = [] if self.rides else self._landed(self._air_down[sensor])
+        if self.rides or not self._air_down[sensor]:
+            return False
+        answers = self._landed(self._air_down[sensor])
         for answer in answers:
             self.sensors[sensor].receive(answer)
         return bool(answers)
 
     def _arrive(self):
-        packets = self._landed(self._air_up)
+        packets = self._air_up and self._landed(self._air_up)
         for sensor, packet in packets:
             if self.header.receive(sensor, packet) == BUSY:
                 self._work(10**6)
