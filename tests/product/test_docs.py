@@ -113,7 +113,7 @@ def test_examples_stand_only_where_they_are_run():
         if path.stem == "README":
             languages.add("console")
         if path.stem == "tutorial":
-            languages = {"toml", "python", "console"}
+            languages = {"toml", "c", "python", "console"}
         assert set(re.findall(r"^```(\w+)", page, re.M)) <= languages, path
 
 
@@ -133,12 +133,6 @@ int main(void) {
 LOOP
 }
 """
-REPLAY_AND_DECODE = """\
-$ shapgen replay topology.toml --loss 0.25 --capture packets
-...
-$ shapgen decode build/main packets/main.jsonl
-sample,orchard/temperature,orchard/humidity,...
-"""
 
 
 def test_the_readme_from_a_log_to_a_replay(tmp_path, monkeypatch):
@@ -146,7 +140,6 @@ def test_the_readme_from_a_log_to_a_replay(tmp_path, monkeypatch):
     shutil.copy(ROOT / "examples/weather-node/synthetic-log.csv", "your-log.csv")
     for text in re.findall(r"^```console\n(.*?)^```", PAGES[ROOT / "README.md"], re.S | re.M):
         run_transcript(text)
-    run_transcript(REPLAY_AND_DECODE)
 
     (loop,) = re.findall(r"^```c\n(.*?)^```", PAGES[ROOT / "README.md"], re.S | re.M)
     folder, source = Path("build/main/sensor/c"), write(Path("node.c"), NODE.replace("LOOP", loop))
@@ -154,37 +147,6 @@ def test_the_readme_from_a_log_to_a_replay(tmp_path, monkeypatch):
     write(Path("sent.jsonl"), run(Path("node").absolute()))
     rows = cli("decode", "build/main", "sent.jsonl", "--long").stdout.splitlines()[1:]
     assert [row.split(",")[2] for row in rows] == [f"{(215 + row) / 10}" for row in range(8)]
-
-
-BEFORE_THE_LAST_BUILD = """\
-$ shapgen build topology.toml --check
-...
-ridge    moved   north[2]  south[2] ...
-Boards to flash: north, south
-build is stale...
-"""
-AFTER_THE_TUTORIAL = """\
-$ shapgen flash topology.toml --cluster north --port /dev/ttyACM0
-north (...): flashed table ... over table ...
-$ shapgen status topology.toml --cluster north --port /dev/ttyACM0
-north (...): up to date: ...
-$ shapgen drift topology.toml example/synthetic-log.csv
-...
-The plan still fits these 2,016 rows.
-$ cc -I node/build/main/sensor/c node.c node/build/main/sensor/c/shapgen_uplink.c -o node/node
-$ node/node > both.jsonl
-$ micropython node.py >> both.jsonl
-$ shapgen decode node/build/main both.jsonl --long
-sample,time,sensor,temperature,humidity,pressure,direction,battery
-0,2025-06-01T12:00:00Z,orchard,21.5,64,1013.2,355,3.61
-0,2025-06-01T12:00:00Z,hilltop,21.5,64,1013.2,355,3.61
-1,2025-06-01T12:10:00Z,orchard,21.6,64,1013.2,2,3.61
-1,2025-06-01T12:10:00Z,hilltop,21.6,64,1013.2,2,3.61
-2,2025-06-01T12:20:00Z,orchard,21.8,,1013.1,7,3.61
-2,2025-06-01T12:20:00Z,hilltop,21.8,,1013.1,7,3.61
-3,2025-06-01T12:30:00Z,orchard,21.7,63,1013.1,4,3.60
-3,2025-06-01T12:30:00Z,hilltop,21.7,63,1013.1,4,3.60
-"""
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no ptys")
@@ -200,14 +162,10 @@ def test_the_tutorial_from_start_to_end(tmp_path, monkeypatch, shared_trials):
             if language == "console":
                 run_transcript(text)
                 continue
-            is_edit, name = re.match(r"# (In )?(\S+)", text).groups()
+            is_edit, name = re.match(r"(?:#|/\*) (In )?(\S+)", text).groups()
             if is_edit:
                 text = re.sub(r"(?s)\[clusters.*(?=\[codec)", text, Path(name).read_text())
             write(Path(name), text)
-            if is_edit:
-                run_transcript(BEFORE_THE_LAST_BUILD)
-        shutil.copy(Path(__file__).with_name("node.c"), ".")
-        run_transcript(AFTER_THE_TUTORIAL.replace("/dev/ttyACM0", board.port))
 
 
 LOOPS = [one.values[0] for one in blocks("c") if "wait_for_event" in one.values[0]]
