@@ -1,5 +1,6 @@
 """The one-way reference applications. Each story is played in both languages, which must agree."""
 
+import functools
 import random
 import shutil
 from typing import NamedTuple
@@ -29,6 +30,19 @@ def log(length, seed):
 LOG = log(LENGTH, seed=10)
 
 
+@functools.cache
+def due_after(model, rows, capacity):
+    """The packets that are sent after each row. Many stories differ only in their times."""
+    uplink = Uplink(model)
+    packet = functools.partial(uplink.packet, capacity)
+    return [[*iter(packet, b"")] if uplink.put(row) else [] for row in rows]
+
+
+@functools.cache
+def contents_of(model, packet):
+    return read_packet([model], packet)
+
+
 class Site(NamedTuple):
     header: object
     model: object
@@ -36,12 +50,9 @@ class Site(NamedTuple):
 
     def sent(self, sensor, times, first=0, capacity=51):
         """The packets of a sensor that boots, and takes the log's rows from `first` on."""
-        uplink, events = Uplink(self.model), []
-        for number, time in enumerate(times, first):
-            if uplink.put(LOG[sensor, number].tolist()):
-                packets = iter(lambda: uplink.packet(capacity), b"")
-                events += [Event(time, sensor=sensor, packet=packet) for packet in packets]
-        return events
+        rows = tuple(map(tuple, LOG[sensor, first : first + len(times)].tolist()))
+        due = zip(times, due_after(self.model, rows, capacity), strict=True)
+        return [Event(time, sensor=sensor, packet=one) for time, packets in due for one in packets]
 
     def collect(self, events, end=LENGTH + 40):
         events = [Event(0, BOOT), *sorted(events, key=lambda one: one.time), Event(end, FLUSH)]
@@ -54,7 +65,7 @@ class Site(NamedTuple):
         """The log's cells that some packet holds, if row n is taken in period n."""
         came = np.zeros(LOG.shape, bool)
         for time, _, sensor, packet in events:
-            _, _, age, first, rows = read_packet([self.model], packet)
+            _, _, age, first, rows = contents_of(self.model, packet)
             end = int(time) + 1 - age
             came[sensor, end - len(rows) : end, first : first + len(rows[0])] = True
         return came
@@ -126,7 +137,7 @@ def placed(table, sensor, times):
 
 
 def numbers_in(site, events):
-    contents = (read_packet([site.model], one.packet) for one in events)
+    contents = (contents_of(site.model, one.packet) for one in events)
     return sorted({row[-1] for one in contents for row in one.rows})
 
 
@@ -148,7 +159,7 @@ def test_split_rows_are_joined_though_their_parts_come_later(site, monkeypatch):
     wild[0, ::3, :4] = np.random.default_rng(0).integers(-(2**24), 2**24, (LENGTH // 3, 4))
     monkeypatch.setitem(globals(), "LOG", wild)
     events = site.sent(0, range(100), capacity=11)
-    assert any(read_packet([site.model], one.packet).first for one in events)
+    assert any(contents_of(site.model, one.packet).first for one in events)
     counts = dict.fromkeys(range(100), 0)
     for at, one in enumerate(events):
         events[at] = one._replace(time=one.time + min(0.9, counts[one.time] / 5))

@@ -1,6 +1,5 @@
 """The C and the MicroPython write the reference's packets, and read them, for any model."""
 
-import ast
 import json
 import random
 import shutil
@@ -8,6 +7,7 @@ import shutil
 import pytest
 
 from shapgen.codec.uplink.packets import MalformedError, read_packet
+from tests.cache import remembered
 from tests.device import SANITIZERS, STRICT, micropython_with
 from tests.support import ROOT, run, tool, write
 from tests.uplink import cases
@@ -48,8 +48,8 @@ def quantities_h(model):
 
 
 @pytest.fixture(scope="module", params=MODELS, ids=lambda m: f"{len(m.quantities)}x{m.held}")
-def trial(request):
-    return request.param, *orders_and_answers(request.param)
+def trial(request, shared_work):
+    return request.param, *remembered(shared_work, orders_and_answers, request.param)
 
 
 def test_the_c(trial, tmp_path):
@@ -103,7 +103,7 @@ def test_the_micropython(trial, tmp_path):
     write(tmp_path / "shapgen_quantities.py", text)
     write(tmp_path / "orders.json", json.dumps(orders))
     lines = run(*micropython_with("8M"), "-c", _DRIVER, cwd=tmp_path).splitlines()
-    assert [*map(ast.literal_eval, lines)] == [*answers]
+    assert [*map(json.loads, lines)] == [*answers]
 
 
 @pytest.mark.parametrize("model", [MODELS[1], MODELS[4]], ids=["fitted", "odd"])

@@ -197,6 +197,7 @@ def test_the_image_must_be_the_topologys(built, header):
         assert f"uplink.bin: cluster main: {words}" in faults(built, header)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_pinned_model_must_be_the_one_that_is_built_in(built, tmp_path):
     shutil.copy(built[1] / "main/uplink.bin", tmp_path / "deployed.bin")
     keys = "rows = 3\nrepeat = 2\n"
