@@ -101,12 +101,12 @@ def test_rows_too_large_for_an_atmega328p_run_on_a_larger_chip(tmp_path):
     )
 
 
-def test_the_costs_are_printed(built):
-    plan, out = built
+def test_the_costs_are_printed(tmp_path):
+    plan, out = build(tmp_path, 9)  # whose C is compiled already
     result = cli("verify", plan.topology.path, "-o", out, "--target", needs("cortex-m0"))
     lines = [line.split() for line in result.stdout.splitlines()]
     (row,) = (words for words in lines if words[:3] == ["main", "cortex-m0", "uplink"])
-    assert (result.exit_code, row[5], row[7], row[-1]) == (0, "80", "8", "instructions")
+    assert (result.exit_code, row[5], row[7], row[-1]) == (0, "144", "8", "instructions")
 
 
 @pytest.mark.parametrize(
