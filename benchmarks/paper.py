@@ -6,8 +6,6 @@ with weights from 1 to 100 that are then scaled so that H(V) = 50.
 
 Every call of H counts, the empty group's too, as in the paper. "Slowest subgame" is the paper's
 parallel time: the tables are given, and each subgame has a processor of its own.
-
-It takes 20 clusters of each size. At 15 sensors the paper has 14,459 calls after decomposing.
 """
 
 import random

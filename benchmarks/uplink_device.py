@@ -2,8 +2,8 @@
 
 It has the mast's nine quantities, `rows = 4` and 51 bytes. Instructions are for a packet of seeded
 readings, with putting its rows, or for one reading on the packer. A sensor links only the uplink.
-Each quantity is 52 of its bytes, and a `wrap` adds about 170, once. With one, arm-none-eabi-gcc 12
-at -Os still makes it under 3 KiB. The caller adds a packet's buffer, and any `shapgen_symbol`.
+Each quantity is 52 of its bytes, and a `wrap` adds about 170, once. With a wrap, arm-none-eabi-gcc
+12 at -Os still makes it under 3 KiB. The caller adds a packet's buffer, and any `shapgen_symbol`.
 """
 
 import tempfile

@@ -6,7 +6,8 @@
  * sink, and is reported lost.
  *
  * In MicroPython, the port's functions are the methods of a Port. serial/ has a port over a serial
- * line, which there starts by header_main.run(source, sink). boards/board.h builds it for QEMU.
+ * line, which MicroPython starts by header_main.run(source, sink). boards/board.h says how to build
+ * it for QEMU.
  */
 #ifndef HEADER_LOOP_H
 #define HEADER_LOOP_H

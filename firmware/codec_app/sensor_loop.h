@@ -3,7 +3,8 @@
  * Build sensor_loop.c with the files of any header's sensor/c/ folder, and supply the port.
  *
  * In MicroPython, the port's functions are the methods of a Port. serial/ has a port over a serial
- * line, which there starts by sensor_main.run(source, sink). boards/board.h builds it for QEMU.
+ * line, which MicroPython starts by sensor_main.run(source, sink). boards/board.h says how to build
+ * it for QEMU.
  */
 #ifndef SENSOR_LOOP_H
 #define SENSOR_LOOP_H

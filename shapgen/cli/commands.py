@@ -160,9 +160,9 @@ def plan(**arguments: Any) -> None:
 
     With a [codec], a shortfall only costs bits, so both warn from 10%.
 
-    A two-way codec's bits on the air count packet_overhead and the header's answers, against bare
-    encoders. That can be a loss: what the answers buy is that every reading arrives. Where sensors
-    withhold bits it may be out by 7%, so let replay settle a close call.
+    A two-way codec's saving on the air counts packet_overhead and the header's answers, against
+    encoders that get no answers. It can be a loss: what the answers buy is that every reading
+    arrives. Where sensors withhold bits it may be out by 7%, so let replay settle a close call.
 
     With a [radio], it compares the ways to send, and recommends one. Each limit that the present
     way breaks gets a warning.
@@ -303,7 +303,7 @@ def replay(**arguments: Any) -> None:
 def flash(**arguments: Any) -> None:
     """Put tables on boards.
 
-    It refuses stale output, goes on past a board that fails, and then exits 1.
+    It refuses stale output. If a board fails, it goes on with the others, and then exits 1.
     """
     from shapgen.cli.flash import run_flash
 
@@ -320,7 +320,7 @@ def flash(**arguments: Any) -> None:
 def status(**arguments: Any) -> None:
     """List each board's table against the plan's.
 
-    It exits 1 unless every board is up to date.
+    It refuses stale output, and exits 1 unless every board is up to date.
     """
     from shapgen.cli.flash import run_status
 
@@ -395,7 +395,7 @@ def drift(**arguments: Any) -> None:
     rates are now too low, or if planning again would save one of them over 10%.
 
     It reports only what chance does not explain, and says when the change most likely began. A
-    sensor with under 16 readings counts as dead, and such a quantity is taken to need what was
+    sensor with under 16 readings counts as dead. A quantity with so few is taken to need what was
     planned.
 
     The figures are means over LOG, so give it only recent rows, such as each night's.

@@ -10,6 +10,7 @@ These others stand beside the code that they protect:
 - A device rate reaches about 2^29 units.
 - A subgame is solved exactly up to 26 sensors with `readings` or `gaussian`, and at any size with
   `components` or `table`. With `pmf` or `counts` it is 20, while 2^sensors * outcomes <= 2^31.
+  A sink's is exact up to about 20 clusters of ten.
 - Sampling a larger subgame may take an hour, as estimated beforehand.
 """
 

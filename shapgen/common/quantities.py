@@ -6,7 +6,7 @@ already counts what its quantities tell of one another. A quantity that it never
 as a constant, with a warning.
 
 A two-way codec treats a list of one as that column. On a one-way link where `value` is no list, the
-one quantity takes its name, or else is called `value`.
+one quantity is named after that column, or else is called `value`.
 """
 
 from collections.abc import Iterable, Sequence

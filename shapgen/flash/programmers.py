@@ -143,7 +143,10 @@ class _Partition(NamedTuple):
 
 
 class Esptool(Programmer):
-    """An address is an offset in flash, which a program reaches through a partition."""
+    """An address is an offset in flash, which a program reaches through a partition.
+
+    `flash` reads the board's partitions, and refuses to write in an application or system data.
+    """
 
     def sectors(self, size: int) -> Span:
         span = whole_sectors(self.address, size, _ESP_SECTOR)

@@ -1,7 +1,8 @@
 """Algorithm 1 of Ding, Smith, Sadeghi and Rakotoarivelo: the finest decomposer of a game.
 
-A game splits into the groups C if H(V) is the sum of their H(C). Unlike the paper, shapgen compares
-entropies with a tolerance. In its Example 3, sensors 2 and 3 share 1/2 bit, and not 5/2.
+The game of the players V splits into the groups C if the entropy H(V) is the sum of their H(C).
+Unlike the paper, this allows for the rounding of floats. In the paper's Example 3, sensors 2 and 3
+share 1/2 bit, and not the 5/2 that it prints.
 """
 
 import functools

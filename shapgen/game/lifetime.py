@@ -5,9 +5,7 @@ players the *even* rates, at which all would last equally long. If those are ach
 the answer. Otherwise the group that they overpay most is coded first and the others after it, and
 each of the two is solved in the same way.
 
-A player's load is (rate + fixed) / weight, the inverse of its life. With a radio, weight is its
-battery and fixed is what it spends a day whatever it sends, both over the daily cost of one bit a
-sample. The rates are unique, have the least total, and split over subgames as Shapley's do.
+The rates are unique, have the least total, and split over subgames as Shapley's do.
 """
 
 from collections.abc import Sequence

@@ -1,10 +1,8 @@
 """A fine partition of a game that only nearly splits, as every measured one does.
 
 Coding groups apart costs the sum of their entropies less their joint entropy. Starting from single
-players, groups are merged until that cost is within an allowance.
-
-Merges are then undone where that allows. The order of the players does not matter. By default the
-allowance is what independent sensors would reach by chance in one cluster of a thousand.
+players, groups are merged until that cost is within an allowance. Merges that it turns out
+not to need are then undone.
 """
 
 import itertools

@@ -6,8 +6,7 @@ With w(s) = s!(n-s-1)!/n!, gathering the terms of each group in the definition g
 
 so one pass over the table serves every player.
 
-It is the mean over orders, and not over distinct corners as in the paper. Sampling takes random
-orders with their reverses.
+The value is the mean over all orders. Ding and others take it over the distinct corners.
 """
 
 import itertools

@@ -5,8 +5,7 @@ starts again at a reboot. A row's `age` counts back from there. Its `time` is `r
 periods, and needs a `recvTime` that is a date, or text with a zone.
 
 The Things Stack takes 40,960 bytes of script, which holds 32 quantities in four models or more.
-`build` warns of a longer one, and of packets that may hold over 2,048 readings: servers allow 100
-ms, and those take a quarter of it.
+`build` warns of a longer one, and of packets that may hold too many readings for a server's 100 ms.
 """
 
 import json

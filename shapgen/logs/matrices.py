@@ -2,8 +2,9 @@
 
 They take the formats of logs. A covariance has the sensors' names as its header row, and perhaps
 its first column. It must be symmetric and positive semidefinite, and probabilities must sum to 1,
-both to within 10^-6. Probabilities are decimals or fractions. A symbol is any text: `1` and `1.0`
-are the same, but `1` and `01` differ, as do `a` and `A`.
+both to within about 10^-6. Probabilities are decimals or fractions. A symbol is any text: `1` and
+`1.0` are the same, but `1` and `01` differ, as do `a` and `A`. Longer words that differ only in
+case are refused.
 """
 
 import unicodedata

@@ -1,8 +1,4 @@
-"""What is known of some sensors, and so which estimator applies: a stated model, or readings.
-
-A stated covariance does not say where readings lie within their steps. So where a sensor's spread
-s, given the others, is under 0.6 step, the quantiser's 1/12 rises by (1 - s^2/0.36)/6.
-"""
+"""What is known of some sensors, and so which estimator applies: a stated model, or readings."""
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
@@ -263,7 +259,8 @@ def by_column(
 def _estimate_stated(covariance: Floats, sensors: Sequence[str]) -> Estimate:
     """A covariance says nothing of where readings lie within their steps.
 
-    So where a sensor varies little given the others, take its rounding at its worst.
+    So where a sensor's spread s, given the others, is under 0.6 step, its rounding is taken towards
+    the worst: the quantiser's 1/12 rises by (1 - s^2/0.36)/6.
     """
     noisy = covariance + np.diag(quantiser_noise(covariance))
     floor = 1e-6 + 1e-12 * covariance.diagonal()

@@ -20,9 +20,9 @@ _FEWEST_RISES = 8
 class Fidelity:
     """A column's `step`, `offset` and `wrap` (0 for none), as under `grids` in a plan.
 
-    Of its `readings`, `rounded` lie off the grid, by `largest_error` at most, and the wrap moves
-    `turned`. A meter with a codec has the `room` left above its highest reading, and its `rise` in
-    the log.
+    Of its `readings`, `rounded` lie off the grid, by `largest_error` at most, and `turned` come
+    back a whole wrap away, as 360 does as 0. A meter with a codec has the `room` left above its
+    highest reading, and its `rise` in the log.
     """
 
     step: float
@@ -30,14 +30,10 @@ class Fidelity:
     wrap: float
     readings: int
     rounded: int
-    """The readings that lie off the grid."""
     largest_error: float
     turned: int
-    """Those that come back a whole `wrap` away, as 360 does as 0."""
     room: float | None
-    """For a meter with a codec: how much further it can rise."""
     rise: float | None
-    """And how much it rose in the log."""
 
     @classmethod
     def of(cls, column: Floats, grid: Grid, has_codec: bool) -> Self:

@@ -1,6 +1,6 @@
 """Entropies that are stated for every group.
 
-It must be monotone and submodular, as true entropies are: a further sensor never lowers a group's
+They must be monotone and submodular, as true entropies are: a further sensor never lowers a group's
 bits, and adds no more to a larger group.
 """
 

@@ -1,15 +1,12 @@
 """What each sensor can afford, and how long it lasts under either kind of fairness.
 
-Lifetime rates make the largest of these least:
+Lifetime rates make the largest load least, where a load is (rate + fixed) / weight. With no
+`[radio]`, weight is the sensor's `weight`, and nothing is fixed. With one, weight is its battery
+and fixed is what it spends a day whatever it sends, both over the daily cost of one bit a sample.
+That counts sleep, packets' overhead and answers.
 
-- With no `[radio]`, a sensor's rate over its `weight`.
-- With one, the share of its battery that a sensor uses a day, with sleep, packets' overhead and
-  answers counted. A sensor of weight 2 then counts as lasting on twice the bits of one with just
-  `[radio]`'s keys.
-
-If the topology has weights, a `[radio]` or lifetime rates, both kinds are compared.
-
-Beside lifetime rates, the Shapley value of over 14 sensors is a small sample, shown as estimated.
+Both kinds are compared if the topology has lifetime rates, or, unless the link is one-way, weights
+or a `[radio]`. Beside lifetime rates, the Shapley value of over 14 sensors is only estimated.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,7 @@
 """Splitting a header's game into subgames, and solving each: exactly if that can finish.
 
-A component's bits are split equally among its observers. Other models compute every group's
-entropy, up to their limit or about 20 clusters of ten for a sink, and are sampled beyond it.
+By default a log's split may cost what independent sensors would reach by chance in one cluster of a
+thousand. Subgames beyond the sizes in common/limits.py are sampled.
 """
 
 from collections.abc import Sequence

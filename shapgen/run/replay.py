@@ -124,7 +124,7 @@ def replay(
 
     - A cluster has `link`, `samples`, `packet_overhead`, `sensors`, their `total`, and `to_sink`.
       The last three count `readings`, `packets`, `bytes`, and `bits` a reading without overhead.
-      Its `grids` and any `radio` are as in a plan, but for this log, and beside the
+      Its `grids` and any `radio` are as in a plan, but for this log. The latter adds the
       `planned_airtime_a_day`.
     - Sensors and the total add `packets_back`, `bytes_back`, `wrong` and `lost`, and on a two-way
       link the plan's `alone`, `expected` and `bound`.

@@ -36,7 +36,7 @@ typedef struct {
 /* Checks the image in the `size` bytes at `image`: magic, format, length, CRC and structure. It may
  * end before `size` does. A plain pointer must be able to read it, so on an AVR it lies in RAM.
  * If the whole build defines SHAPGEN_CODEC_IN_FLASH, SHAPGEN_READ_BYTE reads it instead, and also
- * every model that this folder's functions take or give. It has about 100 bytes a sensor.
+ * every model that this folder's functions take or give. The image has about 100 bytes a sensor.
  * At a table_address the image follows the table: once that has opened, the little-endian word at
  * the table's byte 8 is the image's offset.
  * Returns SHAPGEN_OK, one of shapgen_table_open's errors, or SHAPGEN_ERROR_OVERFLOW if it needs

@@ -2,7 +2,8 @@
  *
  * It is the same for every sensor. Their models are in shapgen_models.h.
  *
- * If it boots for each block, keep a message's packets in order, or one is now and then lost.
+ * If the sensor reboots for each block, the link must keep a message's packets in order. Otherwise
+ * a message is now and then lost.
  *
  * MicroPython: shapgen_encoder.Encoder, and worst_size(samples).
  */

@@ -9,7 +9,8 @@
  *   trip. An answer that rides on the next packet, as in LoRaWAN's class A, adds up to two ticks.
  * - If it is out by over 2 samples, as when it missed some or the header's clock was stepped, it
  *   drops its queue, whose times are wrong, and takes the new time.
- * - In an outage its clock runs free, so what it queues may be out by 2 samples.
+ * - In an outage its clock runs free, so what it queues may be out by 2 samples. If it drifts
+ *   further, the whole queue is dropped.
  * - If the header gets any other topology, it drops its queue and joins again.
  *
  * MicroPython: shapgen_sensor.Sensor.
@@ -71,8 +72,8 @@ typedef struct {
 } shapgen_sensor_t;
 
 /* Starts to join. Messages wait in `queue` for up to 32 blocks, and each takes 8 bytes more than
- * its size. A block's is about `block` times the sensor's bits in the plan, over 8. Give room for
- * three, and one more for each block of outage that must lose nothing.
+ * its size. A block's message is about `block` times the sensor's rate in the plan, over 8. Give
+ * room for three, and one more for each block of outage that must lose nothing.
  * `boot` is any number that differs from the last start's, such as a random one. */
 void shapgen_sensor_init(shapgen_sensor_t *sensor, uint8_t *queue, size_t capacity, uint8_t boot);
 

@@ -1,6 +1,7 @@
 """Which of the block numbers that messages claim to believe, and how they run on past the wrap.
 
-One is believed within 32 blocks of where the capture has got to, or if a SYNC or another agrees.
+One is believed if it is within 32 blocks of where the capture has got to, or if a SYNC or other
+messages agree with it.
 """
 
 from collections import deque

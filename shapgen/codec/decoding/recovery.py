@@ -4,11 +4,9 @@ A header asks only for the bits that its own search needs, with its own helpers 
 states neither, and need not: nearly every message yields to all the helpers that are known, in any
 order. The rest are searched again, with the depths and the helpers that a header may have had.
 
-Only so many of both are tried, so this can miss, and then names, a rare message that the header
-found by luck. A search can take a millisecond a reading, and some seconds for a block that lacks
-packets.
-
-At most 1,020 wrong paths of a message are tested, so one passes with a chance of at most 2^-19.
+Only so many of both are tried, so this can miss a rare message that the header found by luck, and
+`decode` then names it. A search can take a millisecond a reading, and some seconds for a block that
+lacks packets.
 """
 
 import functools

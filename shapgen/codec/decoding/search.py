@@ -2,6 +2,8 @@
 
 It has a copy of the header's search, which is frozen, because stored captures hold only the repairs
 that it needed. Where that stalls, a best-first search follows.
+
+At most 1,020 wrong paths of a message are tested, so one passes with a chance of at most 2^-19.
 """
 
 import contextlib

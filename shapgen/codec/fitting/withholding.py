@@ -3,7 +3,7 @@
 The header's search stalls about where that score has fallen so far that more wrong paths lie above
 it than the search has steps for. That is far quicker to find than running the search.
 
-A team withholds only if that saves 2% on rows that it was not fitted to.
+A team withholds only if it would save 2% of its bytes on the air, on rows that were not fitted.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,4 @@
-"""One conversation with a board's raw REPL, through mpremote's transport.
-
-If the board's watchdog resets it, shapgen connects again and feeds it.
-"""
+"""One conversation with a board's raw REPL, through mpremote's transport."""
 
 import ast
 import contextlib

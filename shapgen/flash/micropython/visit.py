@@ -1,4 +1,7 @@
-"""`flash` and `status` for one MicroPython board."""
+"""`flash` and `status` for one MicroPython board.
+
+If the board's watchdog resets it, shapgen connects again and feeds the watchdog.
+"""
 
 from collections.abc import Callable, Mapping
 

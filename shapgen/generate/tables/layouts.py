@@ -1,8 +1,8 @@
 """What a way to store a subgame must offer, and the two that serve every live set.
 
-A potential takes 2 to 4 bytes for each live set, and serves all its sensors. Its entries are
-rounded so that every difference is above the exact rate. If floats cannot resolve `fraction_bits`,
-rates stay safe and `assign` returns 1. Components take about 4 bytes each, and 1 an observer.
+A potential takes 2 to 4 bytes for each live set, and serves all its sensors. If floats cannot
+resolve `fraction_bits`, its rates stay safe and `assign` returns 1. Components take about 4 bytes
+each, and 1 an observer.
 
 For a new kind of table from the existing records, write a `TableLayout` and offer it in table.py.
 """

@@ -5,10 +5,10 @@ dead sensors, in the order of their bit masks with the first sensor as the highe
 difference of two entries, so they serve up to `depth` - 1 failures. A safe fallback serves every
 other live set.
 
-The smallest table takes 13 bytes a sensor. For lifetime rates it has a failures record of depth 1
-for each live set, the largest first, at about 5 bytes a sensor. Each is skipped once one has
-applied, so only the first whose members are all alive does. With the defaults that is exact for 3
-dead of 11 sensors, 2 of 14, 1 of 20 to 50, and none of 200.
+For lifetime rates it lists live sets, at about 5 bytes a sensor for each. With the defaults that is
+exact for 3 dead of 11 sensors, 2 of 14, 1 of 20 to 50, and none of 200.
+
+The smallest table takes 13 bytes a sensor.
 """
 
 import itertools

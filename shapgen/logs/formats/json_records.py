@@ -34,7 +34,6 @@ _decoder = json.JSONDecoder()
 
 
 def read_json(path: Path, data: bytes) -> DelimitedText | None:
-    """A nested field is a column with a dotted name, such as `object.temp`."""
     if b"{" not in data[:100_000] and not data.startswith(b"[["):
         return None
     # A table may have a line of JSON for its title, but not at its end too.

@@ -2,7 +2,7 @@
 
 Any may be inside gzip or zip. xls and HDF5 are refused. What no format claims is a table in text.
 
-For a new one, write a function that gives `DelimitedText`, and register it here.
+For a new format, write a function that gives `DelimitedText`, and register it here.
 """
 
 from dataclasses import replace

@@ -4,8 +4,8 @@ Rows may come in any order. Without `period`, a wait of 1.5 times the median is 
 across which `delta` takes no difference.
 
 A stray time is named, and its row is dropped. It lies beyond a wait of ten times the span of the
-rest, or of more than both that span and a year. At most 1% of the rows at either end are strays, or
-three in a short log.
+rest, or of more than both that span and a year. At either end at most 1% of the rows are strays, or
+up to three in a short log.
 
 Where other long waits would make over 5,000 samples and ten for each time, each counts as one
 skipped sample, with a warning. With `hold` and `period`, every slot stays a sample.

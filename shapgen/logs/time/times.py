@@ -4,8 +4,8 @@ Dates may be ISO 8601, `31.01.2024`, `1/31/24 1:00 PM`, `31 Jan 2024` or `202401
 spread over columns, the date first. Plain numbers are seconds, but from 10^11, 10^14 and 10^17 they
 are milli-, micro- and nanoseconds.
 
-An offset or a zone's name may stand in the stamp or the column's title. `CST` is American and `IST`
-Indian, unless `timezone` has that name. Row order settles an hour that comes twice.
+An offset or a zone's name may stand in the stamp or the column's title. Row order settles an hour
+that comes twice.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""The Gaussian estimator: entropies from the mean and the covariance of a log's symbols."""
+"""The Gaussian estimator: entropies from the mean and the covariance of a log's symbols.
+
+With C the covariance of a group X, H(X) = 1/2 log2 det(2 pi e (C + I/12)). Rows with gaps count.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -95,8 +95,8 @@ def drift(topology: Topology, logs: Sequence[Path], workers: Workers) -> Drift:
     - The bits `planned` and `needed`, its `margin`, whether it has a `codec`, the `absent` sensors,
       and `within_chance` if an excess of over 5% was excused.
     - The findings `too_low` and `too_high`, with `sensors`, the first `sample`, that row in words
-      as `since`, and the bits `given`. The former add the shortest `group`, `others_alive`,
-      `needed` and `margin`, and the latter the rate if planned `anew`.
+      as `since`, and the bits `given`. The former add the `group` that falls shortest,
+      `others_alive`, `needed` and `margin`, and the latter the rate if planned `anew`.
     """
     if not isinstance(topology.source, ReadingsModel):
         raise InputError(

@@ -1,7 +1,7 @@
 """Which sensors can be planned together, and which belong together.
 
-All columns are sensors but constant ones and counts of time, which a warning names. One that came
-late needs 32 readings beside the others. One that never met them gets another cluster.
+One that came late needs 32 readings beside the others. One that never met them gets another
+cluster, if it has 64.
 """
 
 import numpy as np

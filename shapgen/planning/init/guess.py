@@ -1,4 +1,7 @@
-"""From log files to the text of a topology file that builds."""
+"""From log files to the text of a topology file that builds.
+
+Where each column is a sensor, constant ones and counts of time are left out, with a warning.
+"""
 
 import os
 import re

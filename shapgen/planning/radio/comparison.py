@@ -3,7 +3,7 @@
 The recommended choice is within `max_delay`, or without that key no slower than the present one. Of
 those, it keeps to the duty cycle, the dwell time and the payload; then to `max_airtime` and
 `max_downlinks`; then it comes nearest to `min_delivery`; and then its first battery lasts longest,
-or on a metered link its bill is least. A change must gain 3%.
+or on a metered link its bill is least. A change for that last reason must gain 3%.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

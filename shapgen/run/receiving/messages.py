@@ -8,7 +8,8 @@ The device, the time, the frame counter and the payload are:
   that is absurd, `fCnt` and `data`.
 - A capture: `from`, any `time` in ISO 8601 or Unix seconds, its `"lost"` lines, and `hex`.
 
-Messages with times may come twice and in any order. Other events are skipped.
+Messages with times may come twice and in any order. Other events are skipped. `decode` warns of a
+gateway's clock that is behind ChirpStack's.
 """
 
 import base64

@@ -1,8 +1,8 @@
 """Sensors' rows as the lines of a table, each given out once nothing more can come for it.
 
 - For one sensor, or with `--long`, `sample` is the sensor's count of rows, and across a reboot goes
-  on by the time that passed. `time` is the row's own, but up to 10 s after a multiple of `period`
-  counts as that multiple.
+  on by the time that passed. `time` is the row's own, but just after a multiple of `period` counts
+  as that multiple: by up to 10 s, or a tenth of the period if that is less.
 - For several sensors, `sample` counts periods since the first of them booted, and `time` is the
   nearest multiple of `period`. A slow clock leaves empty cells, and a fast one adds a line with the
   same `sample`.

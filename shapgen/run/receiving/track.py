@@ -4,7 +4,7 @@
 
 - a reboot, or a change of model;
 - a packet whose time and counter disagree, as when the sensor paused or the packet was held up;
-- a clock that is over 12% from `period`, or a gateway's that is behind ChirpStack's;
+- a clock that is over 12% from `period`;
 - a gap whose length is not certain.
 """
 

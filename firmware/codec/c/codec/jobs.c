@@ -5,6 +5,7 @@
  * A withheld message waits up to 32 ticks for its group's live sensors. Any that has then been
  * silent for 8 is dead, until its next packet. The message is dropped if a repair has not come in
  * 96 ticks. Messages are held as helpers until no other of their block is awaited.
+ *
  * Samples are reported lost when a later message of their sensor is given out, or when they are 32
  * blocks old. That includes what a sensor had queued when it rebooted or joined again.
  */
@@ -239,7 +240,8 @@ static void go_on_checking(shapgen_header_t *header, shapgen_peer_t *peer)
 
 /* Asks for every other withheld bit around the byte where a search stalled, over a longer stretch
  * if packets are dear. If it stalls there again, asks for the rest, and then for twice the stretch.
- * After eight stalls, or once asking has cost more than is left to save, asks for all. */
+ * After eight stalls in one place, or once asking has cost more than is left to save, asks for
+ * all. */
 static void ask_near(shapgen_header_t *header, shapgen_peer_t *peer, uint32_t position)
 {
     unsigned half = peer->withheld.granules / 2u;

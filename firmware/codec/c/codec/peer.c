@@ -4,6 +4,7 @@
  * has shown the sensor's clock to be right. One sample ahead is not doubted until the sensor has
  * been seen level or two ahead, as it may only be the order of two calls. A sensor that cannot sync
  * is refused after three blocks that are ahead, or 4 or more old and not catching up.
+ *
  * A header that is told no time, or none while a sensor runs ahead, takes the latest time of any
  * message or SYNC. It doubts nothing, and sends QUERY to those that may have joined by a stale
  * time.

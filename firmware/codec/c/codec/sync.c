@@ -4,9 +4,9 @@
  * the clock is behind by at most so much, and by at least that less the samples taken meanwhile.
  * The clock is moved only by what that proves, so that a slow link never makes a right clock wrong.
  *
- * An answer that settles nothing is asked for again, up to four times. A small error moves the
+ * A check that settles nothing asks again, up to four answers. A small error moves the
  * clock by a sample: at once if it is 2 or the same way as last time, and otherwise after three
- * answers that agree. A block is long if it has over 256 samples.
+ * answers that agree.
  */
 #pragma once
 #include "join.c"

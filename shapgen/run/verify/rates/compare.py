@@ -1,6 +1,7 @@
 """Judging what a target handed out.
 
-A small subgame's rates are held against every group, and a large one's by Wolfe's algorithm.
+A small subgame's rates are held against every group. For a large one, Wolfe's algorithm finds a
+mean of corners below the rates, which proves them achievable, or a group that sends too little.
 """
 
 from collections.abc import Iterator, Sequence
