@@ -199,7 +199,8 @@ def build(**arguments: Any) -> None:
     build. Builds in one OUT take turns.
 
     It removes only files that it wrote, which .shapgen.json lists. It restores those that were
-    edited, and says where it kept yours: in OUT/.shapgen, beside a lock and a cache.
+    edited, and says where it kept yours: in OUT/.shapgen, beside a lock, a cache and the one-way
+    models that were replaced. No build needs that folder.
     """
     from shapgen.cli.build import run_build
 
