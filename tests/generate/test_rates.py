@@ -16,6 +16,8 @@ from tests.device import image_of
 from tests.games import main_plan
 from tests.support import shared
 
+exact_rates = functools.cache(brute_force.shapley)  # one game is checked at several budgets
+
 
 def check(reader, entropy, live, units_per_bit=256, slack=0):
     """The safety rule always holds, and status 0 means exact. Gives the status."""
@@ -25,7 +27,7 @@ def check(reader, entropy, live, units_per_bit=256, slack=0):
     rates = {sensor: Fraction(units[sensor]) / units_per_bit for sensor in live}
     assert brute_force.worst_shortfall(entropy, rates) <= slack
     if status == 0:
-        for sensor, exact in brute_force.shapley(entropy, live).items():
+        for sensor, exact in exact_rates(entropy, frozenset(live)).items():
             assert -slack <= units[sensor] - exact * units_per_bit <= 2 + slack
     return status
 

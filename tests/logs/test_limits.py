@@ -58,7 +58,8 @@ def write_oversized(folder):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(folder / "sheet")
     (folder / "line").write_text("1," * 3 * MIB)
-    (folder / "lines").write_bytes(gzip.compress(b"1\n" * MIB) * 48)
+    digits = b"".join(b"%d\n" % digit for digit in range(10))
+    (folder / "lines").write_bytes(gzip.compress(digits * 2**15) * 153)
     (folder / "columns").write_text(("1," * 50_001 + "\n") * 2)
     for name, count in (("sensors", 50_001), ("cells", 10_001)):
         (folder / name).write_text("t,id,v\n" + "".join(f"{n},{n},1\n" for n in range(count)))

@@ -21,7 +21,7 @@ def draw(seed, rows):
 
 def timed(path, rows, start):
     times = pd.date_range(start, periods=len(rows), freq="10min", name="time")
-    pd.DataFrame(rows.round(), times, NAMES[: rows.shape[1]]).to_csv(path)
+    pd.DataFrame(rows.round(), times.astype(str), NAMES[: rows.shape[1]]).to_csv(path)
     return path
 
 
