@@ -11,14 +11,16 @@ static int32_t lowest(const shapgen_forecast_t *forecast, int32_t bucket)
     return ((bucket - above) * (INT32_C(1) << SHAPGEN_RAW_BITS(forecast))) + above;
 }
 
-/* Finds the bucket that holds a chance, by ever longer steps from the mean and then by halving.
+/* Finds the bucket that holds a chance, by ever longer steps from a guess and then by halving.
  * Sets the chances below and above it, which are equal if there is none. */
 static SHAPGEN_OUT_OF_LINE int32_t locate(const shapgen_forecast_t *forecast, unsigned target,
                                           unsigned edges[2])
 {
     const unsigned both = 3;
-    int32_t bucket = shapgen_clamp(forecast->mean, SHAPGEN_LARGEST_CHANGE) >>
-                     (SHAPGEN_UNIT_BITS + forecast->shift);
+    /* Near the mean a scale holds about a third of the chances, which here count 1,024ths. */
+    int32_t above = (3 * ((int32_t)(target >> 5) - 512) * forecast->scale) >> 10;
+    int32_t guess = shapgen_clamp(forecast->mean + above, SHAPGEN_LARGEST_CHANGE);
+    int32_t bucket = (guess >> (SHAPGEN_UNIT_BITS + forecast->shift)) + 1;
     int32_t bounds[2] = {0, 0};
     int32_t step = 1;
     unsigned found = 0; /* A bit for each bound. */
