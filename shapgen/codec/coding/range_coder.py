@@ -14,24 +14,38 @@ from shapgen.codec.format import (
     TOTAL_BITS,
 )
 
+_RECENT_BYTES = 256
+
 
 class MalformedError(Exception):
     """No writer with this model wrote these bytes."""
 
 
 class Writer:
-    """What is written so far is the low end of an interval, as one number of `size` bytes."""
+    """What is written so far is the low end of an interval, as one number of `size` bytes.
+
+    It is the sum of a long number that seldom changes and a short one, so a choice copies little.
+    """
 
     def __init__(self) -> None:
-        self._low, self._range, self.size = 0, 1, 0
+        self._earlier = self._recent = self.size = 0
+        self._range = 1
         self.choose(0, 1, 0)
 
     def choose(self, start: int, size: int, bits: int = TOTAL_BITS) -> None:
         unit = self._range >> bits
-        self._low += unit * start
+        self._recent += unit * start
         self._range = unit * size
         while self._range < LEAST_RANGE:
-            self._low, self._range, self.size = self._low << 8, self._range << 8, self.size + 1
+            self._recent <<= 8
+            self._range <<= 8
+            self.size += 1
+            if not self.size % _RECENT_BYTES:
+                self._earlier, self._recent = (self._earlier << 8 * _RECENT_BYTES) + self._recent, 0
+
+    @property
+    def _low(self) -> int:
+        return (self._earlier << 8 * (self.size % _RECENT_BYTES)) + self._recent
 
     def flag(self, split: int, is_set: bool) -> None:
         """The chances from `split` up are those of a flag that is set."""
