@@ -160,14 +160,14 @@ class _PythonSensor:
 
 
 _PLAYER = """
-import json, micropython
+import io, json, micropython
 from shapgen_codec import Codec
 from shapgen_header import Header
 from shapgen_sensor import Sensor
 from shapgen_table import Table
 
 devices, out, count = {}, bytearray(255), 0
-for line in open("calls.jsonl"):
+for line in io.BytesIO(open("calls.jsonl", "rb").read()):  # A file gives lines a byte at a time.
     key, name, given, wanted = json.loads(line)
     given = [bytes.fromhex(one) if isinstance(one, str) else one for one in given]
     device, result = devices.get(key), None
@@ -215,7 +215,7 @@ class Recorded:
         write(scratch / "calls.jsonl", "".join(lines))
         paths = [str(folder / "micropython"), str(folder / "sensor/micropython")]
         program = f"import sys\nsys.path += {paths}{_PLAYER}"
-        return int(run(micropython(), "-c", program, cwd=scratch))
+        return int(run(micropython(), "-X", "heapsize=4M", "-c", program, cwd=scratch))
 
     def _device(self, kind, given):
         device, key = getattr(self._code, kind)(*given), len(self.calls)

@@ -83,6 +83,7 @@ int main() {
     assert run(tmp_path / "main") == "123 -14 -1"
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_any_prefix_and_names_verify(odd):
     verification = shapgen.verify(odd.plan, odd.out, targets=["micropython", "host"])
     assert verification, verification.failures
@@ -95,10 +96,11 @@ def test_it_needs_no_library_or_static_ram(trio, tmp_path, compiler):
     else:
         triple = "thumb-freestanding-eabi" if "cortex" in compiler else "riscv32-freestanding-none"
         command = [*(zig() or missing("ziglang")), "-target", triple, f"-mcpu={compiler}", "-Os"]
-    symbols = []
-    for source in c_sources(trio.header):
-        run(*command, "-fno-unwind-tables", "-c", source, "-o", tmp_path / "one.o")
-        symbols += [line.split()[-2:] for line in run(tool("nm"), tmp_path / "one.o").splitlines()]
+    objects = {source: tmp_path / f"{source.stem}.o" for source in c_sources(trio.header)}
+    for source, made in objects.items():
+        run(*command, "-fno-unwind-tables", "-c", source, "-o", made)
+    lines = run(tool("nm"), "--print-file-name", *objects.values()).splitlines()
+    symbols = [line.split()[-2:] for line in lines]
     defined = {name for kind, name in symbols if kind != "U"}
     assert {name for _, name in symbols} - defined == set()
     assert {kind.upper() for kind, _ in symbols} <= {"T", "R", "U", "N", "A"}
@@ -111,14 +113,7 @@ def test_it_survives_fuzzing(trio, tmp_path):
         header / "c/shapgen_codec.c", "#if UINTPTR_MAX >", "#if 0 && UINTPTR_MAX >"
     )  # as on a board
     sources = [Path(__file__).with_name("fuzz.c"), *c_sources(header)]
-    flags = [
-        "-Og",
-        "-include",
-        "assert.h",
-        "-DSHAPGEN_ASSERT=assert",
-        *SANITIZERS,
-        *includes(trio.header),
-    ]
+    flags = ["-include", "assert.h", "-DSHAPGEN_ASSERT=assert", *SANITIZERS, *includes(trio.header)]
     run(tool("gcc"), *flags, *sources, "-o", tmp_path / "fuzz")
     opened, *reached = map(int, run(tmp_path / "fuzz", 150).split())
     assert 75 < opened < 150, "some images must open, and some not"

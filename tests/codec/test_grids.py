@@ -114,6 +114,7 @@ for line in open({str(write(built / "cases.txt", lines))!r}):
     check(run(micropython(), write(built / "convert.py", script)))
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_the_image_holds_the_grids_and_devices_take_it(built):
     codec = read_codec((built / "out/main/codec.bin").read_bytes())
     assert [one.grid for one in codec.sensors] == [Grid(*map(float, g)) for g in GRIDS.values()]

@@ -5,6 +5,7 @@ import importlib
 import json
 import re
 import shutil
+import subprocess
 import sys
 from collections import defaultdict
 from types import SimpleNamespace
@@ -118,7 +119,15 @@ def test_an_editor_can_read_each_c_file_alone(trio, tmp_path):
     files = sorted(SOURCE.glob("c/**/*.[ch]"))
     alone = ["-Wno-unused", "-Wno-undefined-internal"]
     alone += ["-Wno-pragma-once-outside-header", "-Wno-empty-translation-unit"]
-    run(tool("clang"), *STRICT, *alone, *cluster_headers(trio, tmp_path), "-fsyntax-only", *files)
+    flags = [*STRICT, *alone, *cluster_headers(trio, tmp_path), "-fsyntax-only"]
+    # Past the driver, one process reads them all, each afresh. The last proves that.
+    last = write(tmp_path / "last.c", "shapgen_header_t header;\n")
+    more = [word for file in (*files, last) for word in ("-Xclang", file)]
+    result = subprocess.run(
+        [tool("clang"), *flags, files[0], *more], capture_output=True, text=True
+    )
+    errors = [line for line in result.stderr.splitlines() if "error: " in line]
+    assert errors == [f"{last}:1:1: error: unknown type name 'shapgen_header_t'"]
 
 
 BITWISE = {"<<", ">>", "&", "|", "^"}

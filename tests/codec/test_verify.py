@@ -33,6 +33,13 @@ def out(trio, tmp_path, monkeypatch):
     return shutil.copytree(trio.out, tmp_path / "out")
 
 
+@pytest.fixture
+def header(trio, tmp_path, file):
+    """Of the header's folder, the language of `file`."""
+    unread = shutil.ignore_patterns("arduino", "c" if file.endswith(".py") else "micropython")
+    return shutil.copytree(trio.header, tmp_path / "main", ignore=unread)
+
+
 def failures(plan, out, *targets):
     verification = shapgen.verify(plan, out, targets=map(needs, targets))
     assert not verification
@@ -186,11 +193,11 @@ def sound_traffic(trio):
 
 @pytest.mark.parametrize("file", DAMAGE)
 @pytest.mark.usefixtures("unoptimised")
-def test_each_damaged_file_is_caught(trio, out, trials, sound_traffic, file):
+def test_each_damaged_file_is_caught(trio, header, trials, sound_traffic, file):
     """To be quick, it runs only the check that must catch it."""
     *change, part = DAMAGE[file]
-    damage(out / "main" / file, *change)
-    subject = subject_in(trio, out / "main")
+    damage(header / file, *change)
+    subject = subject_in(trio, header)
     target = TARGETS[needs("micropython" if file.endswith(".py") else "host")]
     with pytest.raises(TargetError) as caught:
         if part == "encoder":
@@ -201,7 +208,8 @@ def test_each_damaged_file_is_caught(trio, out, trials, sound_traffic, file):
             traffic = check_protocol(target, subject, choose_scenario(trio.codec, 0).shortened())
             if difference := disagreement(traffic, sound_traffic, "the host"):
                 raise TargetError(difference)
-    assert not re.search("does not compile|SyntaxError|NameError", str(caught.value))
+    spoilt = "does not compile|files are missing|No such file|ImportError|SyntaxError|NameError"
+    assert not re.search(spoilt, str(caught.value))
 
 
 @pytest.mark.parametrize(
@@ -218,10 +226,10 @@ def test_each_damaged_file_is_caught(trio, out, trials, sound_traffic, file):
 )
 @pytest.mark.usefixtures("unoptimised")
 def test_public_names_that_the_protocol_never_uses_are_tried(
-    trio, out, trials, file, pattern, new, words
+    trio, header, trials, file, pattern, new, words
 ):
-    damage(out / "main" / file, pattern, new)
-    subject = subject_in(trio, out / "main")
+    damage(header / file, pattern, new)
+    subject = subject_in(trio, header)
     target = TARGETS[needs("micropython" if file.endswith(".py") else "host")]
     with pytest.raises(TargetError, match=words):
         if file.startswith("sensor"):
