@@ -87,7 +87,7 @@ def _expanded(folder, expand, compiler, source, scratch):
             files += [
                 path for path in dict.fromkeys(places) if path.is_file() and path not in files
             ]
-            inputs.append([files.index(path) if path in files else None for path in places])
+            inputs.append([places[0] in files, *(files.index(at) for at in places if at in files)])
     if sum(file.stat().st_size for file in files) < _WORTH_EXPANDING:
         return _digest(inputs).encode()
     return _once(folder / _digest(inputs), lambda: expand(compiler, source, scratch))
