@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import shapgen
-from shapgen.run.targets.c_build import zig
+from shapgen.run.targets.c_build import compile_objects, zig
+from shapgen.run.targets.registry import TARGETS
 from tests.codec.clusters import build_cluster, c_sources, damage, includes
 from tests.device import SANITIZERS, STRICT
 from tests.generate.test_c import CORTEX_M0, PICKY
@@ -89,17 +90,20 @@ def test_any_prefix_and_names_verify(odd):
     assert verification, verification.failures
 
 
-@pytest.mark.parametrize("compiler", ["gcc", "cortex_m0", "generic_rv32+m+c"])
+@pytest.mark.parametrize("compiler", ["gcc", "cortex-m0", "rv32"])
 def test_it_needs_no_library_or_static_ram(trio, tmp_path, compiler):
     if compiler == "gcc":
         command = [tool("arm-none-eabi-gcc"), *CORTEX_M0]
-    else:
-        triple = "thumb-freestanding-eabi" if "cortex" in compiler else "riscv32-freestanding-none"
-        command = [*(zig() or missing("ziglang")), "-target", triple, f"-mcpu={compiler}", "-Os"]
-    objects = {source: tmp_path / f"{source.stem}.o" for source in c_sources(trio.header)}
-    for source, made in objects.items():
-        run(*command, "-fno-unwind-tables", "-c", source, "-o", made)
-    lines = run(tool("nm"), "--print-file-name", *objects.values()).splitlines()
+    else:  # With the flags of `verify`, so as to share its objects.
+        cpu = TARGETS[compiler]
+        command = [*(zig() or missing("ziglang")), "-target", cpu.triple, f"-mcpu={cpu.cpu}"]
+        command += ["-Os", "-g", "-std=c99", "-fomit-frame-pointer"]
+        command += ["-ffunction-sections", "-fdata-sections"]
+    command += ["-fno-unwind-tables"] * (compiler != "rv32")  # ARM's need a library
+    objects = []
+    for folder in (trio.header / "c", trio.header / "sensor/c"):
+        objects += compile_objects([*command, f"-I{folder}"], sorted(folder.glob("*.c")), tmp_path)
+    lines = run(tool("nm"), "--print-file-name", *objects).splitlines()
     symbols = [line.split()[-2:] for line in lines]
     defined = {name for kind, name in symbols if kind != "U"}
     assert {name for _, name in symbols} - defined == set()
