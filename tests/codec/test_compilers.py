@@ -97,7 +97,7 @@ def test_it_needs_no_library_or_static_ram(trio, tmp_path, compiler):
     else:  # With the flags of `verify`, so as to share its objects.
         cpu = TARGETS[compiler]
         command = [*(zig() or missing("ziglang")), "-target", cpu.triple, f"-mcpu={cpu.cpu}"]
-        command += ["-Os", "-g", "-std=c99", "-fomit-frame-pointer"]
+        command += ["-Os", "-g1", "-std=c99", "-fomit-frame-pointer"]
         command += ["-ffunction-sections", "-fdata-sections"]
     command += ["-fno-unwind-tables"] * (compiler != "rv32")  # ARM's need a library
     objects = []

@@ -80,7 +80,7 @@ def linked(header, part, target, folder, libraries=False):
         link += ["-Wl,--defsym=__do_copy_data=0,--defsym=__do_clear_bss=0"]  # start-up code
     else:
         size, pointer, cpu = tool("arm-none-eabi-size"), 4, TARGETS[target]
-        compiler = [*zig(), "-target", cpu.triple, f"-mcpu={cpu.cpu}", "-Os", "-g", "-std=c99"]
+        compiler = [*zig(), "-target", cpu.triple, f"-mcpu={cpu.cpu}", "-Os", "-g1", "-std=c99"]
         compiler += ["-fomit-frame-pointer", f"-I{HARNESSES}/libc"]
         sources.append(HARNESSES / "libc/string.c")
         link = ["-T", folder / "main.ld", "-Wl,-e,used"] + ["-nostdlib"] * (not libraries)

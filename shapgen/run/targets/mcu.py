@@ -53,7 +53,8 @@ class Microcontroller:
 
     @property
     def _compiler(self) -> list[str]:
-        return [*(zig() or ()), "-target", self.triple, f"-mcpu={self.cpu}", "-Os", "-g"]
+        # With no -g at all, zig would strip the symbols.
+        return [*(zig() or ()), "-target", self.triple, f"-mcpu={self.cpu}", "-Os", "-g1"]
 
     def _link(self, objects: Sequence[Path], roots: Sequence[str], scratch: Path) -> Executable:
         """Link the roots, and what they use."""
