@@ -41,9 +41,10 @@ String(least);
 
 def build_goja(program: Path) -> None:
     """See `goja.go`."""
-    settings = os.environ | {"GO111MODULE": "off", "GOPATH": str(GO_PATH)}
+    settings = os.environ | {"GO111MODULE": "off", "GOPATH": str(GO_PATH), "GOGC": "400"}
     source = Path(__file__).with_name("goja.go")
-    subprocess.run(["go", "build", "-o", str(program), str(source)], env=settings, check=True)
+    command = ["go", "build", "-ldflags=-w", "-o", str(program), str(source)]
+    subprocess.run(command, env=settings, check=True)
 
 
 def script_of(codec: UplinkCodec) -> str:
