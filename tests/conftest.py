@@ -1,12 +1,17 @@
 import functools
 import gc
+import os
+import shutil
 from dataclasses import replace
+from unittest import mock
 
 import pytest
 
 import shapgen
 from shapgen.models.estimators import predictive
+from shapgen.planning import uplink
 from shapgen.planning.radio import choices
+from shapgen.run.targets import host
 from shapgen.run.targets.host import Host
 from tests.cache import remembered, share_work
 from tests.device import CReader
@@ -40,17 +45,32 @@ def shared_work(request, tmp_path_factory):
 
 
 @pytest.fixture
-def shared_trials(shared_work, monkeypatch):
-    """For tests that plan one log for several radios."""
-    trial = functools.partial(remembered, shared_work, choices.try_batches)
-    monkeypatch.setattr(choices, "try_batches", trial)
-
-
-@pytest.fixture
 def shared_fits(shared_work, monkeypatch):
-    """For tests that fit sensors' models to a long log which is also fitted elsewhere."""
-    trial = functools.partial(remembered, shared_work, predictive.try_models)
-    monkeypatch.setattr(predictive, "try_models", trial)
+    """For tests that fit models to a log which is fitted more than once."""
+    for module, name in (
+        (predictive, "try_models"),
+        (choices, "try_batches"),
+        (uplink, "fit_uplink"),
+    ):
+        fit = functools.partial(remembered, shared_work, getattr(module, name))
+        monkeypatch.setattr(module, name, fit)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_compiler():
+    """Where the host would not optimise its C anyway, tcc compiles it 25 times as fast as gcc.
+
+    Optimised programs, those of a test that sets CC, and the installed shapgen's are left alone.
+    """
+    tcc, compile_objects = shutil.which("tcc"), host.compile_objects
+
+    def quickly(compiler, *rest):
+        suits = tcc and "-O0" in compiler and "CC" not in os.environ
+        flags = compiler[compiler.index("-std=c99") :]
+        return compile_objects([tcc, *flags] if suits else compiler, *rest)
+
+    with mock.patch.object(host, "compile_objects", quickly):
+        yield
 
 
 @pytest.fixture

@@ -104,7 +104,7 @@ def flip_byte(match):
 C_DAMAGE = {
     "sensor/c/common.h": (r"uint16_t chances", "uint8_t chances", "encoder"),
     "sensor/c/format.h": (r"(_ESCAPE) 0x7FF0u", r"\1 0x7FE0u", "encoder"),
-    "sensor/c/port.h": (r"\(\(void\)0\)", "if (condition) __builtin_trap()", "encoder"),
+    "sensor/c/port.h": (r"\(\(void\)0\)", "if (condition) *(volatile int *)0 = 0", "encoder"),
     "sensor/c/encoder.c": (r"(HISTORY_BITS) 13", r"\1 12", "encoder"),
     "sensor/c/encoder.h": (r"(_LEAST_BUFFER) 24u", r"\1 25u", "encoder"),
     "sensor/c/models.h": (r"(?s)(MODEL_OF_C .*?0x..,.*?0x)(..)", flip_byte, "encoder"),
@@ -116,7 +116,7 @@ C_DAMAGE = {
     "c/codec.c": (r"(MOST_CLAIMED) 59u", r"\1 79u", "decoder"),
     "c/codec.h": (r"(_AT_PLACE = \w+) \+ 2", r"\1 + 1", "decoder"),
     "c/common.h": (r"uint16_t chances", "uint8_t chances", "decoder"),
-    "c/port.h": (r"\(\(void\)0\)", "if (condition) __builtin_trap()", "decoder"),
+    "c/port.h": (r"\(\(void\)0\)", "if (condition) *(volatile int *)0 = 0", "decoder"),
     "c/format.h": (r"(_LAST_FRAGMENT) 0x20u", r"\1 0x10u", "decoder"),
     "c/decoder.h": (r"uint8_t count;", "uint8_t count : 1;", "decoder"),
     "c/header.h": (r"int32_t symbol;", "int8_t symbol;", "protocol"),

@@ -67,6 +67,7 @@ def build_with_fault(plan, out, step, fault):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.long  # and a worker forks faster while it is small
 @pytest.mark.parametrize(
     ("fault", "exchange"), [("killed", True), ("killed", False), ("full", False)]
 )

@@ -24,6 +24,8 @@ from tests.device import STRICT
 from tests.product.transcripts import run_transcript
 from tests.support import ROOT, cli, library, micropython, run, tool, write
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 PAGES = {
     path: path.read_text(encoding="utf-8")
     for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -151,7 +153,7 @@ def test_the_readme_from_a_log_to_a_replay(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no ptys")
 @pytest.mark.long
-def test_the_tutorial_from_start_to_end(tmp_path, monkeypatch, shared_trials):
+def test_the_tutorial_from_start_to_end(tmp_path, monkeypatch):
     from tests.flash.pty_board import PtyBoard
 
     library("mpremote")

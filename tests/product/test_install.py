@@ -94,6 +94,7 @@ def test_help_loads_nothing_heavy():
 
 
 @pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "examples").iterdir()))
+@pytest.mark.usefixtures("shared_fits")
 def test_each_example_builds_and_verifies(tmp_path, example):
     """Those with a log are verified by the test of the wheel and by that of the README."""
     folder = ROOT / "examples" / example

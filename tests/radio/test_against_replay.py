@@ -11,7 +11,7 @@ from shapgen.common.resources import bundled
 from tests import games
 from tests.support import cli, tool, write
 
-pytestmark = pytest.mark.usefixtures("shared_trials")
+pytestmark = pytest.mark.usefixtures("shared_fits")
 
 RADIO = '[radio]\nkind = "lorawan"\nperiod = 600\nspreading_factor = 10\nloss = {}\n'
 

@@ -84,7 +84,7 @@ def test_short_blocks_need_too_many_downlinks_and_a_stated_payload_may_not_fit(t
         ("max_delay = 40000\nloss = 0.3\nmin_delivery = 1", {"link": "two-way"}),
     ],
 )
-@pytest.mark.usefixtures("shared_trials")
+@pytest.mark.usefixtures("shared_fits")
 def test_the_recommended_keys_give_what_was_promised(tmp_path, radio, keys):
     best = chosen(plan(logged(tmp_path, f"[codec]\n{LORAWAN}{radio}")), "recommended")
     assert keys.items() <= best["keys"].items()

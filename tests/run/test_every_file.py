@@ -14,6 +14,8 @@ from tests.codec.clusters import build_cluster, damage
 from tests.run.test_verify import needs
 from tests.support import cli, library, tree, write
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 DEVICE = "[device]\nmpy = true\ntable_address = 0x10040000\nuf2_family = 0xE48BFF56\n"
 MODULES = ["records", "table", "image", "rates"]
 C_FILES = [
