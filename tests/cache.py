@@ -26,6 +26,7 @@ _WORTH_EXPANDING = 100_000
 
 def share_work(folder, patch):
     folder.mkdir(exist_ok=True)
+    patch.setenv("MYPY_CACHE_DIR", str(folder / "mypy"))
     for module, name, shared in (
         (c_build, "_expanded", _expanded),
         (c_build, "_compiled", _compiled),

@@ -1,12 +1,14 @@
 """The generated MicroPython, on real interpreters and against the stubs of a real board."""
 
 import ast
+import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 import shapgen
 from tests import games
@@ -23,9 +25,10 @@ def mypy_on_a_board(folder):
     settings += "no_site_packages = True\n"
     write(folder / "mypy.ini", "[mypy]\n" + settings)
     files = sorted(path.name for path in folder.glob("*.py"))
-    result = subprocess.run(
-        [sys.executable, "-m", "mypy", *files], cwd=folder, capture_output=True, text=True
-    )
+    # By whole paths, or the shared cache would take another test's file of that size for this one.
+    command = [sys.executable, "-m", "mypy", *(folder / name for name in files)]
+    with FileLock(f"{os.environ['MYPY_CACHE_DIR']}.lock"):
+        result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert f"checked {len(files)} source files" in result.stdout or result.returncode == 0
     # The stubs have faults of their own, which are no concern here.
     return "\n".join(line for line in result.stdout.splitlines() if line.split(":")[0] in files)
