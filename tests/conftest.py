@@ -9,7 +9,8 @@ import pytest
 
 import shapgen
 from shapgen.models.estimators import predictive
-from shapgen.planning import uplink
+from shapgen.models.evidence import Readings
+from shapgen.planning import planner, uplink
 from shapgen.planning.radio import choices
 from shapgen.run.targets import host
 from shapgen.run.targets.host import Host
@@ -74,8 +75,26 @@ def quick_compiler():
 
 
 @pytest.fixture
+def shared_plans(shared_work, monkeypatch):
+    """For tests that plan a large header which is also planned elsewhere, with nothing patched."""
+    solve_all = planner.solve_all
+
+    def solved(problems, workers):
+        inputs = [(one.name, one.place, one.digest, one.device) for one in problems]
+        return remembered(shared_work, lambda _: solve_all(problems, workers), inputs)
+
+    monkeypatch.setattr(planner, "solve_all", solved)
+
+
+@pytest.fixture
+def without_own_past(monkeypatch):
+    """For tests of other figures, where the fit behind that warning would be most of a plan."""
+    monkeypatch.setattr(Readings, "own_past_bits", lambda *_, below: None)
+
+
+@pytest.fixture
 def unoptimised(monkeypatch):
-    """For damaged C that runs once, which the host takes far longer to optimise than to run."""
+    """For C that runs once, which the host takes far longer to optimise than to run."""
     run = Host.run
     monkeypatch.setattr(
         Host, "run", lambda host, one, job: run(host, replace(one, is_brief=True), job)

@@ -8,6 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 import shapgen
+from shapgen.common.workers import Workers
+from shapgen.planning.cluster import split_header
+from shapgen.planning.planner import load_problems
 from tests import brute_force
 from tests.support import write
 
@@ -101,6 +104,13 @@ def planned(path):
 
 def main_plan(path):
     return planned(path).clusters["main"]
+
+
+def main_split(path):
+    """The first step of a plan: the estimate and the subgames, with no rates and no back-test."""
+    topology = shapgen.load_topology(path)
+    (problem,), _ = load_problems(topology, topology.headers, Workers())
+    return split_header(problem)
 
 
 def bits_of(cluster):

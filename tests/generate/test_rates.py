@@ -158,19 +158,27 @@ def test_a_large_cluster_of_components_is_exact_for_any_live_set(tmp_path, c_rea
     assert c_reader.find(str(count - 1)) == count - 1
 
 
-@pytest.mark.usefixtures("shared_fits")
+@pytest.mark.usefixtures("shared_plans")
 def test_52_motes_in_16_kib_stay_near_the_bound_and_fair(c_reader):
     image = image_of(shared("cases/intel-lab-one-cluster.toml"))
     assert len(image) <= 16384
     assert c_reader.open(image) == 0
     hundredths = np.rint(100 * np.loadtxt(shared("data/intel-lab/subsfin.txt")))
-    entropy = brute_force.gaussian_entropy(np.cov(((hundredths + 5) // 10).T, bias=True))
+    covariance = np.cov(((hundredths + 5) // 10).T, bias=True)
+    entropy = brute_force.gaussian_entropy(covariance)
+    inverse = np.linalg.inv(2 * np.pi * np.e * (covariance + np.eye(52) / 12))
+    whole = entropy(range(52))
+
+    def without(dead):
+        """By Jacobi's rule, a minor is the determinant times the opposite minor of the inverse."""
+        return whole + np.log2(np.linalg.det(inverse.take(dead, 0).take(dead, 1))) / 2
+
+    assert without([0, 1, 2]) == pytest.approx(entropy(range(3, 52)))
     overheads, largest = [], 0
     for dead in itertools.combinations(range(52), 3):
-        live = set(range(52)) - set(dead)
-        status, units = c_reader.assign(live)
+        status, units = c_reader.assign(set(range(52)) - set(dead))
         assert status == 1
-        overheads.append(sum(units) / 256 / entropy(live) - 1)
+        overheads.append(sum(units) / 256 / without(dead) - 1)
         largest = max(largest, max(units) / 256)
     assert min(overheads) >= 0
     assert np.mean(overheads) <= 0.10

@@ -25,15 +25,23 @@ def plan_of(files, topology, *flags):
     return rates, made.stderr + planned.stderr
 
 
+@pytest.fixture(scope="module")
+def clean_rates():
+    """By the bytes of the file, as many exports have the same twin."""
+    return {}
+
+
 @pytest.mark.parametrize("name", CASES)
-def test_the_rates_are_those_of_the_clean_twin(tmp_path, name):
+def test_the_rates_are_those_of_the_clean_twin(tmp_path, clean_rates, name):
     folder, case = shared(f"logs/{name}"), CASES[name]
     files = sorted(path for path in folder.iterdir() if path.name != "clean.csv")
     rates, said = plan_of(files, tmp_path / "a.toml", *case["flags"])
     if name == "decimal-comma-unquoted":
         assert (rates, "seems one number with a decimal comma" in said) == (None, True)
         return
-    clean, _ = plan_of([folder / "clean.csv"], tmp_path / "b.toml")
+    if (twin := (folder / "clean.csv").read_bytes()) not in clean_rates:
+        clean_rates[twin], _ = plan_of([folder / "clean.csv"], tmp_path / "b.toml")
+    clean = clean_rates[twin]
     assert rates, said
     if "field1" not in rates:
         assert rates.keys() == clean.keys()

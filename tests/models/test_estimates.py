@@ -10,7 +10,7 @@ from shapgen import InputError
 from shapgen.common.grid import Grid
 from shapgen.models.estimators.covariance import estimate_covariance
 from tests import brute_force
-from tests.games import bits_of, log_file, main_plan, random_covariance
+from tests.games import bits_of, log_file, main_plan, main_split, random_covariance
 
 
 def samples(seed, count, rows):
@@ -162,6 +162,7 @@ def drifting():
 
 
 @pytest.mark.parametrize("rows", [held(10, 60), drifting()])
+@pytest.mark.usefixtures("without_own_past")
 def test_rows_that_repeat_each_other_do_not_pass_for_many(tmp_path, rows):
     cluster = main_plan(log_file(tmp_path, rows))
     assert (
@@ -194,12 +195,10 @@ def test_sensors_seen_only_in_pairs_never_get_low_rates_quietly(tmp_path):
             np.random.default_rng(seed).multivariate_normal(np.zeros(3), covariance, 3000).round()
         )
         rows[np.arange(3000), np.arange(3000) % 3] = np.nan
-        cluster = main_plan(log_file(tmp_path, rows))
-        assert (
-            cluster.warnings
-            or cluster.joint_entropy > brute_force.gaussian_entropy(covariance)(range(3)) - 0.1
-        )
-        doubted += "together with all the sensors" in " ".join(cluster.warnings)
+        estimate = main_split(log_file(tmp_path, rows)).estimate
+        needed = brute_force.gaussian_entropy(covariance)(range(3))
+        assert estimate.warnings or estimate.source.entropy(range(3)) > needed - 0.1
+        doubted += "together with all the sensors" in " ".join(estimate.warnings)
     assert doubted
 
 

@@ -91,7 +91,7 @@ def test_a_log_that_grows_calmer_or_is_too_short_gets_no_warning(tmp_path):
     assert main_plan(log_file(tmp_path, draw(0, 40).round())).back_test is None
 
 
-@pytest.mark.usefixtures("shared_fits")
+@pytest.mark.usefixtures("without_own_past")
 def test_the_intel_log_is_nine_tenths_of_a_bit_short():
     test, (warning,) = back_test(shared("cases/intel-lab.toml"), "northeast")
     assert test["shortfall"] == pytest.approx(0.9, abs=0.02)

@@ -14,7 +14,11 @@ molene"""
 
 @pytest.mark.parametrize("case", CASES.split())
 @pytest.mark.usefixtures("shared_fits")
-def test_case(case):
+def test_case(case, request):
+    if case == "intel-lab-one-cluster":
+        request.getfixturevalue("shared_plans")
+    elif case.startswith("intel-lab"):  # That case makes the fit on this log.
+        request.getfixturevalue("without_own_past")
     expected = json.loads(shared("cases/expected.json").read_text())[case]
     result = cli("plan", shared(f"cases/{case}.toml"), "--json")
     assert result.exit_code == 0

@@ -1,5 +1,6 @@
 """`shapgen drift`."""
 
+import functools
 import json
 
 import numpy as np
@@ -19,10 +20,15 @@ def draw(seed, rows):
     return dice.normal(0, 30, (rows, 1)) + dice.normal(0, 8, (rows, len(NAMES)))
 
 
+@functools.cache
+def stamps(start, count):
+    return list(pd.date_range(start, periods=count, freq="10min").astype(str))
+
+
 def timed(path, rows, start):
-    times = pd.date_range(start, periods=len(rows), freq="10min", name="time")
-    pd.DataFrame(rows.round(), times.astype(str), NAMES[: rows.shape[1]]).to_csv(path)
-    return path
+    cells = (",".join(map(str, row)).replace("nan", "") for row in rows.round().tolist())
+    lines = map("{},{}\n".format, stamps(start, len(rows)), cells)
+    return write(path, ",".join(["time", *NAMES[: rows.shape[1]]]) + "\n" + "".join(lines))
 
 
 def drift(folder, newer, more="", *flags, older=None):
@@ -44,6 +50,7 @@ def changed(kind):
 
 @pytest.mark.parametrize("kind", ["noisy", "apart", "stuck"])
 @pytest.mark.parametrize("more", ["", "delta = true", "[codec]"])
+@pytest.mark.usefixtures("shared_fits")
 def test_it_names_the_sensor_that_changed_and_no_other_and_says_when(tmp_path, kind, more):
     result = drift(tmp_path, changed(kind), more, "--json")
     header = json.loads(result.stdout)["headers"]["main"]

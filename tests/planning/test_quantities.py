@@ -151,6 +151,7 @@ def drift(folder, topology, symbols):
 
 
 @pytest.mark.parametrize("estimator", ["gaussian", "predictive"])
+@pytest.mark.usefixtures("shared_fits")
 def test_drift_names_the_sensor(tmp_path, estimator):
     topology = project(tmp_path, draw(1500), f'estimator = "{estimator}"\n')
     newer = draw(1500, seed=1)
@@ -176,6 +177,7 @@ def test_drift_by_counts(tmp_path):
 
 
 @pytest.mark.parametrize("more", ["", 'estimator = "counts"\n', "[codec]\n"])
+@pytest.mark.usefixtures("shared_fits")
 def test_a_quantity_that_a_sensor_lacks_costs_next_to_nothing(tmp_path, more):
     whole = few_values().reshape(-1, 4, 2)[:2000].astype(float)
     symbols = whole.copy()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests import brute_force
-from tests.games import csv_file, gaussian_file, log_file, main_plan, subgames_of
+from tests.games import csv_file, gaussian_file, log_file, main_plan, main_split, subgames_of
 from tests.support import write
 
 
@@ -20,15 +20,22 @@ def planted(seed, memory=0.0, gaps=0.0, rows=2000):
     for row in range(1, rows if memory else 0):
         shocks[row] += memory * shocks[row - 1]
     shocks[dice.random(shocks.shape) < gaps] = np.nan
-    groups = {frozenset(f"s{i}" for i in np.flatnonzero(owners == owner)) for owner in owners}
-    return np.round(10 * shocks), groups
+    return np.round(10 * shocks), groups_of(owners)
+
+
+def groups_of(owners):
+    return {frozenset(np.flatnonzero(owners == owner).tolist()) for owner in owners}
+
+
+def groups_found(path):
+    return set(map(frozenset, main_split(path).groups))
 
 
 @pytest.mark.parametrize(("memory", "gaps", "seeds"), [(0, 0, 30), (0.9, 0, 15), (0, 0.3, 5)])
 def test_planted_groups_are_recovered_with_no_tuning(tmp_path, memory, gaps, seeds):
     for seed in range(seeds):
         rows, groups = planted(seed, memory, gaps)
-        assert subgames_of(main_plan(log_file(tmp_path, rows))) == groups, seed
+        assert groups_found(log_file(tmp_path, rows)) == groups, seed
 
 
 def test_planted_groups_are_recovered_by_counting(tmp_path):
@@ -36,8 +43,7 @@ def test_planted_groups_are_recovered_by_counting(tmp_path):
         dice = np.random.default_rng(seed)
         owners = dice.permutation([0, 0, 0, 1, 1, 2])
         rows = dice.integers(0, 2, (4000, 3))[:, owners] ^ (dice.random((4000, 6)) < 0.15)
-        groups = {frozenset(f"s{i}" for i in np.flatnonzero(owners == owner)) for owner in owners}
-        assert subgames_of(main_plan(log_file(tmp_path, rows, 'estimator = "counts"'))) == groups
+        assert groups_found(log_file(tmp_path, rows, 'estimator = "counts"')) == groups_of(owners)
 
 
 def test_a_weak_link_holds_among_many_independent_sensors(tmp_path):

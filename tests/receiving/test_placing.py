@@ -1,5 +1,6 @@
 """Every reading comes out once, at its true row and time, or else there is a warning."""
 
+import functools
 import random
 from itertools import product
 
@@ -38,12 +39,17 @@ def in_place(*spans):
     return {serial: serial for span in spans for serial in span}
 
 
+@functools.cache
+def after_an_outage(gap, pace):
+    return Node(model(), pace=pace * PERIOD).run(120).run(gap, lost=True).run(40)
+
+
 @pytest.mark.parametrize(
     ("gap", "pace"),
     [*product([8, LAP - 4, LAP, LAP + 4], [1, 0.97, 1.08]), (10 * LAP, 1.08), (20 * LAP, 0.97)],
 )
 def test_an_outage_of_any_length(served, gap, pace):
-    node = Node(model(), pace=pace * PERIOD).run(120).run(gap, lost=True).run(40)
+    node = after_an_outage(gap, pace)
     table = served(node)
     assert table.samples() == in_place(range(120), range(120 + gap, 160 + gap))
     assert max(table.errors(node).values()) < (1 if pace == 1 else PERIOD / 3)
