@@ -109,6 +109,7 @@ int main(int, char **arguments) {
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.usefixtures("unoptimised")
 def test_every_kind_of_table_passes_the_sanitizers(tmp_path, monkeypatch, compiler):
     monkeypatch.setenv("CC", " ".join([tool(compiler), *SANITIZERS, *STRICT]))
     clusters = games.clusters_text(

@@ -17,6 +17,7 @@ from tests import games
 from tests.support import cli, tree, write
 
 CLUSTERS = {"north": ["s0", "s1", "s2"], "south": ["s3", "s4", "s5"], "west": ["s6", "s7"]}
+ROWS = 80  # enough for a back-test, and for coding from the past
 
 
 class Site:
@@ -26,7 +27,7 @@ class Site:
         self.folder, self.out = folder, folder / "out"
         covariance = games.random_covariance(0, 10)
         self.rows = (
-            np.random.default_rng(0).multivariate_normal(np.zeros(10), covariance, 300).round()
+            np.random.default_rng(0).multivariate_normal(np.zeros(10), covariance, ROWS).round()
         )
         self.clusters = {name: list(sensors) for name, sensors in CLUSTERS.items()}
         self.more, self.options = "", []
@@ -50,11 +51,16 @@ class Site:
         }
 
 
-@pytest.fixture
-def site(tmp_path):
-    site = Site(tmp_path)
+@pytest.fixture(scope="module")
+def first_build(tmp_path_factory):
+    site = Site(tmp_path_factory.mktemp("site"))
     assert site.build().exit_code == 0
-    return site
+    return site.folder
+
+
+@pytest.fixture
+def site(first_build, tmp_path):
+    return Site(shutil.copytree(first_build, tmp_path, dirs_exist_ok=True))
 
 
 @pytest.fixture
@@ -328,7 +334,7 @@ def edit_at_random(site, dice):
             extras = ["[sink]", "[planner]\ntolerance = 3", f"[device]\n{dice.choice(SETTINGS)}"]
             site.more = "".join(f"{extra}\n" for extra in extras if dice.random() < 0.5)
         case 7:
-            site.rows[dice.randrange(300), dice.randrange(10)] = dice.choice([np.nan, 3, 9999])
+            site.rows[dice.randrange(ROWS), dice.randrange(10)] = dice.choice([np.nan, 3, 9999])
         case 8:
             write(site.folder / "mine/c/file.h.j2", f"/* {dice.randrange(2)} */\n")
             site.options = dice.choice([[], ["--templates", site.folder / "mine"]])
@@ -356,5 +362,5 @@ def test_any_sequence_of_edits_ends_as_a_clean_build(site, seed):
             edit_at_random(site, dice) if any(site.out.glob("[!.]*/")) else None
         before, stale = tree(site.out, hidden=False), site.build("--check").exit_code
         assert site.build().exit_code == 0
-        assert tree(site.out) == site.clean_build()
-        assert stale == (before != tree(site.out, hidden=False))
+        assert (after := tree(site.out)) == site.clean_build()
+        assert stale == (before != {name: after[name] for name in after if ".shapgen" not in name})

@@ -136,29 +136,32 @@ def test_components_beyond_a_whole_table_stay_safe_and_spare_a_weak_sensor(tmp_p
 
 
 def network(folder):
-    spans = {"whole": range(5), "partial": range(5, 20)}
+    spans = {"whole": range(5), "partial": range(5, 15)}
     more = games.clusters_text({name: [f"s{i}" for i in own] for name, own in spans.items()})
-    more += "weight = 3\n[sink]\n[device]\nflash_budget = 3000\n" + LIFETIME
-    covariance = games.random_covariance(3, 20)
-    more += weights_text(some_weights(3, 20), "s")
+    more += "weight = 3\n[sink]\n[device]\nflash_budget = 1500\n" + LIFETIME
+    covariance = games.random_covariance(3, 15)
+    more += weights_text(some_weights(3, 15), "s")
     return games.gaussian_file(folder, covariance, more), brute_force.gaussian_entropy(covariance)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_verify_passes_both_languages_and_the_sink_goes_by_its_clusters_weights(tmp_path):
     micropython(), tool("gcc")
     path, entropy = network(tmp_path)
     plan = planned(path)
-    owned = [set(range(5)), set(range(5, 20))]
+    owned = [set(range(5)), set(range(5, 15))]
     exact = brute_force.longest_lived(
         lambda group: entropy(set().union(*(owned[one] for one in group))), {0: 1, 1: 3}
     )
     assert bits_of(plan.sink) == pytest.approx([exact[0], exact[1]])
     shapgen.build(plan, tmp_path / "out")
+    assert make_table(plan.clusters["partial"]).layouts[0].exact_failures == 1
     result = cli("verify", path, "-o", tmp_path / "out", "--target", "host,micropython")
     assert result.exit_code == 0, result.output
     assert "lifetime rates" in (tmp_path / "out/whole/c/shapgen_table.h").read_text()
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_verify_fails_a_table_that_is_safe_but_has_other_weights(tmp_path, monkeypatch):
     tool("gcc")
     path = write(tmp_path / "t.toml", PAPER + LIFETIME + "[sensors.1]\nweight = 2\n")

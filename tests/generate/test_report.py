@@ -1,5 +1,6 @@
 """The report in a real browser. Set SCREENSHOTS to a folder to keep pictures of it."""
 
+import json
 import math
 import os
 import shutil
@@ -9,11 +10,10 @@ import numpy as np
 import pytest
 
 import shapgen
-from shapgen.common.workers import Workers
-from shapgen.generate.output.builder import preview_build, propose_plan
+from shapgen.generate.report import render_report
 from shapgen.generate.templates import Templates
 from tests import brute_force, games
-from tests.support import ROOT, library, tool, write
+from tests.support import ROOT, library, tool
 
 QUIET = [
     "--disable-gpu",
@@ -24,21 +24,27 @@ QUIET = [
 
 
 @pytest.fixture(scope="module")
-def browser():
+def page():
+    """One for all tests, as each new one starts a process."""
     program = shutil.which("chromium-headless-shell") or shutil.which("google-chrome")
     program = program or tool("chromium")
     with library("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield playwright.chromium.launch(executable_path=program, args=QUIET).new_page()
 
 
 @pytest.fixture
-def show(browser, tmp_path, request):
+def show(page, tmp_path, request):
     """Builds a topology and opens its report, which may neither fail nor fetch anything."""
-    page, troubles, requests = browser.new_page(viewport={"width": 1200, "height": 900}), [], []
-    page.on("pageerror", lambda error: troubles.append(error))
-    page.on("console", lambda message: troubles.append(message.text))
-    page.on("dialog", lambda dialog: troubles.append(dialog.dismiss()))
-    page.on("request", lambda sent: requests.append(sent.url))
+    troubles, requests = [], []
+    listeners = {
+        "pageerror": lambda error: troubles.append(error),
+        "console": lambda message: troubles.append(message.text),
+        "dialog": lambda dialog: troubles.append(dialog.dismiss()),
+        "request": lambda sent: requests.append(sent.url),
+    }
+    page.set_viewport_size({"width": 1200, "height": 900})
+    for event, listener in listeners.items():
+        page.on(event, listener)
 
     def show(topology, build=shapgen.build):
         build(games.planned(topology), tmp_path / "out")
@@ -51,7 +57,9 @@ def show(browser, tmp_path, request):
             path=Path(folder, f"{request.node.name}.png"),
             full_page=page.evaluate("document.body.scrollHeight < 4000"),
         )
-    page.close()
+    page.goto("about:blank")
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
     assert (troubles, len(requests)) == ([], 1)
 
 
@@ -148,24 +156,24 @@ def test_it_fits_a_phone(show):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
-def write_only_the_report(plan, out):
-    _, proposal = preview_build(out, lambda old: propose_plan(plan, old, Templates(), Workers()))
-    write(out / "report.html", proposal.files["report.html"].decode())
+def build_a_thousand(plan, out):
+    """The report depends only on plan.json, so two clusters' entries stand for all."""
+    shapgen.build(plan, out)
+    whole = json.loads((out / "plan.json").read_text(encoding="utf-8"))
+    usual, odd = (json.dumps(entry) for entry in whole["clusters"].values())
+    whole["clusters"] = {
+        f"k{number}": json.loads(odd if number == 777 else usual.replace('"s0-', f'"s{number}-'))
+        for number in range(1000)
+    }
+    (out / "report.html").write_bytes(render_report(whole, Templates()))
 
 
 def test_a_thousand_clusters_can_be_searched_and_sorted(show, tmp_path):
-    bits = {f"c{number}": 1 for number in range(1000)}
-    observes = {
-        f"s{number}-{i}": [f"c{number}"]
-        for number in range(1000)
-        for i in range(2 if number == 777 else 4)
-    }
-    clusters = {
-        f"k{number}": [f"s{number}-{i}" for i in range(2 if number == 777 else 4)]
-        for number in range(1000)
-    }
+    clusters = {"k0": [f"s0-{i}" for i in range(4)], "k777": ["s777-0", "s777-1"]}
+    observes = {sensor: [name] for name, own in clusters.items() for sensor in own}
+    bits = dict.fromkeys(clusters, 1)
     topology = games.components_file(tmp_path, bits, observes, games.clusters_text(clusters))
-    page = show(topology, write_only_the_report)
+    page = show(topology, build_a_thousand)
     assert (page.locator(".header").count(), page.locator(".header[open]").count()) == (1000, 0)
     page.fill("#find", "S512-3")
     assert page.locator(".header:not([hidden]) summary .name").all_inner_texts() == ["k512"]

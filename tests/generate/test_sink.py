@@ -70,6 +70,7 @@ print(results)"""
         ("micropython", "micropython/shapgen_rates.py", r" & ~degraded\[byte\]"),
     ],
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_verify_runs_it(tmp_path, monkeypatch, target, file, pattern):
     monkeypatch.setenv("CC", " ".join([tool("gcc"), *STRICT]))
     plan, _ = build_sink(tmp_path, 0)

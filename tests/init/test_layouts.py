@@ -187,9 +187,12 @@ def test_files_of_one_name_with_no_time_are_warned_of(init):
     assert 'joined the files named "temp.csv"' in init(files)[1]
 
 
+EVENT_ROWS = 64  # They run into a second day.
+
+
 def events(name, path, **more):
     files = {}
-    for time, room, one in LONG:
+    for time, room, one in LONG[: EVENT_ROWS * len(NAMES)]:
         key = uuid.uuid5(uuid.NAMESPACE_OID, f"{time}{room}")
         event = {"at": iso(time), "body": {"temp": one}, **more} | ({name: room} if name else {})
         files[path.format(id=key, room=room, time=time)] = json.dumps(event, indent=1)
@@ -212,7 +215,7 @@ def test_an_event_in_each_file(init, pack, name, path, gateways):
     if name:
         files["join.json"] = json.dumps({"at": iso(START), "device": "hall", "joined": "yes"})
     log, said = init(pack(files), *["--value", "temp"] * (pack is dict))
-    check((log, "" if log else said))
+    check((log, "" if log else said), levels=LEVELS[:EVENT_ROWS])
 
 
 def test_a_fault_in_an_event_names_its_file(init):

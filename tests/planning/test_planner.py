@@ -163,12 +163,13 @@ def dask_cluster():
     with (
         mock.patch.dict(os.environ),
         library("dask").config.set(settings),
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
     ):
         yield cluster
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("unoptimised")
 def test_a_dask_cluster_gives_the_same_plan_and_files(fleet, dask_cluster, tmp_path):
     scheduler = "--scheduler", dask_cluster.scheduler_address
     remote = cli("plan", fleet, "--json", *scheduler)

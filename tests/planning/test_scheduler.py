@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from tests.support import ROOT, library
+from tests.support import ROOT, cli, library
 
 EXAMPLE = ROOT / "examples/paper-decomposable/topology.toml"
 
@@ -42,9 +42,11 @@ def planning(address, patience):
 
 def test_a_scheduler_with_no_workers_and_one_that_dies_are_explained(scheduler):
     process, address = scheduler
-    brief, patient = planning(address, "2s"), planning(address, "60s")
-    said = brief.communicate(timeout=60)[1]
-    assert (brief.returncode, "has no workers. Start one with `dask worker`" in said) == (2, True)
+    patient = planning(address, "60s")
+    with library("dask").config.set({"distributed.comm.timeouts.connect": "2s"}):
+        brief = cli("plan", EXAMPLE, "--scheduler", address)
+    assert brief.exit_code == 2
+    assert "has no workers. Start one with `dask worker`" in brief.stderr
 
     assert patient.stderr.readline().startswith("Waiting up to 60 s for a worker")
     process.kill()
