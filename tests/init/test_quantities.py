@@ -73,6 +73,7 @@ def init(logs, flags=""):
         (lambda: wide("time,a.temp,a.rh,b.temp,b.rh"), "--value temp --value rh"),
     ],
 )
+@pytest.mark.usefixtures("shared_fits")
 def test_it_proposes_a_list_and_a_one_way_link(logs, flags):
     keys, readings, _ = init(logs(), flags)
     assert keys["source"]["value"] == ["temp", "rh"]
