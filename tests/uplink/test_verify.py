@@ -94,19 +94,19 @@ def test_a_sensor_of_nine_quantities_runs_everywhere_and_is_small(tmp_path):
 
 
 def test_rows_too_large_for_an_atmega328p_run_on_a_larger_chip(tmp_path):
-    verified = checked(*build(tmp_path, 2, "rows = 100\nrepeat = 60"), "avr")
+    verified = checked(*build(tmp_path, 2, "rows = 128\nrepeat = 32"), "avr")
     assert verified.failures == ()
     assert verified.outcomes[0].left_out == (
         "the uplink on an ATmega328P, as its rows take 1,280 bytes",
     )
 
 
-def test_the_costs_are_printed(tmp_path):
-    plan, out = build(tmp_path, 9)  # whose C is compiled already
+def test_repeats_run_on_a_cortex_m0_and_the_costs_are_printed(built):
+    plan, out = built
     result = cli("verify", plan.topology.path, "-o", out, "--target", needs("cortex-m0"))
     lines = [line.split() for line in result.stdout.splitlines()]
     (row,) = (words for words in lines if words[:3] == ["main", "cortex-m0", "uplink"])
-    assert (result.exit_code, row[5], row[7], row[-1]) == (0, "144", "8", "instructions")
+    assert (result.exit_code, row[5], row[7], row[-1]) == (0, "80", "8", "instructions")
 
 
 @pytest.mark.parametrize(
