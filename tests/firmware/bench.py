@@ -4,6 +4,7 @@ import binascii
 import os
 import random
 import select
+import signal
 import struct
 import subprocess
 from collections import Counter
@@ -26,6 +27,17 @@ def frame(kind, *words, sensor=0, packet=None):
     return b"\xc0" + plain.replace(b"\xdb", b"\xdb\xdd").replace(b"\xc0", b"\xdb\xdc") + b"\xc0"
 
 
+def next_bytes(process):
+    """What a board writes next, or nothing once it has stopped."""
+    for _ in range(50 * _SECONDS_TO_ANSWER):
+        if select.select([process.stdout], [], [], 1 / 50)[0]:
+            return os.read(process.stdout.fileno(), 65536)
+        # Unless it is woken, QEMU may take a second to see that a UART has begun to listen.
+        process.send_signal(signal.SIGCONT)
+    process.kill()
+    raise AssertionError("it does not answer")
+
+
 class Board:
     """A process whose standard input and output are a serial line."""
 
@@ -44,8 +56,7 @@ class Board:
         self._process.stdin.flush()
         self.outbox, answers, rest = b"", [], b""
         while not answers or answers[-1][0] not in "OE":
-            assert select.select([self._process.stdout], [], [], _SECONDS_TO_ANSWER)[0]
-            more = os.read(self._process.stdout.fileno(), 65536)
+            more = next_bytes(self._process)
             assert more, f"it has stopped: {rest!r}"
             *whole, rest = (rest + more).split(b"\xc0")
             answers += [_opened(one) for one in whole if one]

@@ -2,12 +2,14 @@
 
 import math
 import shutil
+import subprocess
 
 import pytest
 
 import shapgen
 from tests import brute_force, games
 from tests.device import STRICT, on_micropython
+from tests.firmware.bench import next_bytes
 from tests.support import ROOT, library, run, tool
 
 APP = ROOT / "firmware/header_app"
@@ -92,9 +94,13 @@ def boot(program, table=None):
     typed = (
         "".join("".join(f"{name} " for name in block.split()) + "\n" for block in SCRIPT) + "\x04"
     )
-    return run(
-        tool("qemu-system-arm"), *machine, "-kernel", program, *loader, input=typed, timeout=60
-    ).splitlines()
+    command = [tool("qemu-system-arm"), *machine, "-kernel", program, *loader]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as qemu:
+        qemu.stdin.write(typed.encode())
+        qemu.stdin.close()
+        said = b"".join(iter(lambda: next_bytes(qemu), b""))
+    assert qemu.returncode == 0
+    return said.decode().splitlines()
 
 
 @pytest.mark.parametrize("observes", [FIRST, CHANGED])
