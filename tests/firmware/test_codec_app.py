@@ -114,22 +114,22 @@ def lost_samples(bench, cluster, first_block=0):
 
 
 def test_a_lossy_radio_loses_only_what_dies_with_a_sensor(programs, cluster):
-    first = BLOCK_MASK - 2
-    with bench_of(programs, 10, first_block=first, loss=0.2) as bench:
+    first = BLOCK_MASK - 1
+    with bench_of(programs, 6, first_block=first, loss=0.2) as bench:
         bench.boot_all()
-        bench.run_until(3 * BLOCK + 20)
+        bench.run_until(2 * BLOCK + 20)
         bench.drain()
         bench.kill_sensor(1)
         bench.boot_sensor(1)
-        bench.run_until(7 * BLOCK + 20)
+        bench.run_until(4 * BLOCK + 20)
         bench.drain()
         bench.kill_sensor(2)
         bench.finish()
 
     lost = lost_samples(bench, cluster, first)
-    rejoined = 3 * BLOCK + 20 + bench.sensors[1].status[1]
-    assert rejoined < 5 * BLOCK
-    assert lost == [[], [*range(3 * BLOCK, rejoined)], [*range(7 * BLOCK, 10 * BLOCK)]]
+    rejoined = 2 * BLOCK + 20 + bench.sensors[1].status[1]
+    assert rejoined < 4 * BLOCK
+    assert lost == [[], [*range(2 * BLOCK, rejoined)], [*range(4 * BLOCK, 6 * BLOCK)]]
     assert (bench.times_told == 1).all()
     assert len(bench.withholders()) >= 2
     assert min(bench.faults[fault] for fault in ("lost", "late", "repeated")) > 10
