@@ -199,7 +199,8 @@ def test_a_sensor_that_reboots_loses_only_its_unsent_rows(site, seed):
             run_times = (own or [0])[-1] + dice.uniform(1, 3) + np.arange(count)
             events[sensor] += site.sent(sensor, run_times, len(own))
             own += run_times.tolist()
-    table, collected, _ = site.collect([one for own in events for one in own])
+    end = int(max(own[-1] for own in times)) + 40
+    table, collected, _ = site.collect([one for own in events for one in own], end)
     came = [numbers_in(site, own) for own in events]
     assert [placed(table, sensor, own) for sensor, own in enumerate(times)] == came
     assert collected[1:] == (0, 0, 0)

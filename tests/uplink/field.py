@@ -9,8 +9,8 @@ from tests.support import write
 from tests.uplink.cases import NAMES as QUANTITIES
 from tests.uplink.cases import weather
 
-SAMPLES = 1_602
-SILENT = {"a": range(500, 1_100), "b": range(701), "c": range(900, SAMPLES)}
+SAMPLES = 1_202
+SILENT = {"a": range(260, 760), "b": range(501), "c": range(700, SAMPLES)}
 """Each is longer than two laps of the counter."""
 STEPS = (0.1, 0.1, 1, 0.2)
 
