@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from shapgen.codec.uplink.packets import MalformedError, read_packet
+from shapgen.run.targets.c_build import compile_objects
 from tests.cache import remembered
 from tests.device import SANITIZERS, STRICT, micropython_with
 from tests.support import ROOT, run, tool, write
@@ -52,14 +53,20 @@ def trial(request, shared_work):
     return request.param, *remembered(shared_work, orders_and_answers, request.param)
 
 
+def compiled(model, main, folder, *flags):
+    """A program round the uplink and its reader, whose objects a model's programs share."""
+    write(folder / "shapgen_quantities.h", quantities_h(model))
+    gcc = [tool("gcc"), *SANITIZERS, "-include", "assert.h", "-DSHAPGEN_ASSERT=assert"]
+    gcc += [f"-I{folder}", f"-I{SOURCE}/c"]
+    objects = compile_objects([*gcc, *STRICT], [*SOURCE.glob("c/shapgen_[ub]*.c")], folder)
+    run(*gcc, *flags, ROOT / f"tests/uplink/{main}.c", *objects, "-o", folder / main)
+    return folder / main
+
+
 def test_the_c(trial, tmp_path):
     model, orders, answers = trial
-    write(tmp_path / "shapgen_quantities.h", quantities_h(model))
-    sources = [ROOT / "tests/uplink/driver.c", *SOURCE.glob("c/shapgen_[ub]*.c")]
-    flags = [*STRICT, *SANITIZERS, "-include", "assert.h", "-DSHAPGEN_ASSERT=assert"]
-    run(tool("gcc"), *flags, f"-I{tmp_path}", f"-I{SOURCE}/c", *sources, "-o", tmp_path / "driver")
     given = "".join(" ".join(map(str, order)) + "\n" for order in orders)
-    lines = run(tmp_path / "driver", input=given).split("\n")[:-1]
+    lines = run(compiled(model, "driver", tmp_path, *STRICT), input=given).split("\n")[:-1]
     assert [[*map(int, line.split())] for line in lines] == [*answers]
 
 
@@ -108,9 +115,5 @@ def test_the_micropython(trial, tmp_path):
 
 @pytest.mark.parametrize("model", [MODELS[1], MODELS[4]], ids=["fitted", "odd"])
 def test_the_c_survives_fuzzing(model, tmp_path):
-    write(tmp_path / "shapgen_quantities.h", quantities_h(model))
-    sources = [ROOT / "tests/uplink/fuzz.c", *SOURCE.glob("c/shapgen_[ub]*.c")]
-    flags = [*SANITIZERS, "-include", "assert.h", "-DSHAPGEN_ASSERT=assert"]
-    run(tool("gcc"), *flags, f"-I{tmp_path}", f"-I{SOURCE}/c", *sources, "-o", tmp_path / "fuzz")
-    reached = map(int, run(tmp_path / "fuzz", 4000).split())
+    reached = map(int, run(compiled(model, "fuzz", tmp_path), 4000).split())
     assert min(reached) > 20, "it must refuse, accept damage, and read what a sensor wrote"
