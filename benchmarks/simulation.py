@@ -30,13 +30,14 @@ class Cluster:
     codec: Codec
 
     @classmethod
-    def build(cls, folder: Path, noises: tuple[float, ...], **keys: int) -> Self:
+    def build(cls, folder: Path, noises: tuple[float, ...], more: str = "", **keys: int) -> Self:
+        """`keys` are those of `[codec]`, and `more` has further sections."""
         names = ",".join(f"s{sensor}" for sensor in range(len(noises)))
         log = walk(noises, _TRAINING_ROWS, np.random.default_rng(0))
         np.savetxt(folder / "log.csv", log, "%d", ",", header=names, comments="")
         lines = ['[source]\nmodel = "readings"\nfile = "log.csv"\nstep = 1\n[codec]']
         lines += [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
-        (folder / "topology.toml").write_text("\n".join(lines))
+        (folder / "topology.toml").write_text("\n".join([*lines, more]))
         shapgen.build(shapgen.plan(shapgen.load_topology(folder / "topology.toml")), folder / "out")
         header = folder / "out/main"
         return cls(noises, header, read_codec((header / CODEC_FILE).read_bytes()))

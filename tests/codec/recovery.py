@@ -38,6 +38,9 @@ def assert_recovers(world, blocks=RECOVERY, within=0, gaps=0):
     """After so many blocks, two more arrive whole and at the right time."""
     start = world.run(blocks).now
     end = world.run(2).now
-    world.run(3)
-    for sensor in range(SENSORS):
-        assert len(world.readings(sensor, start, end, within)) >= end - start - gaps, sensor
+    for _ in range(3):  # the blocks that they may take to arrive
+        world.run(1)
+        counts = [len(world.readings(sensor, start, end, within)) for sensor in range(SENSORS)]
+        if min(counts) == end - start:
+            break
+    assert min(counts) >= end - start - gaps, counts

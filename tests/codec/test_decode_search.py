@@ -105,9 +105,10 @@ def test_a_header_that_searched_deeper_than_its_models_say(tmp_path):
     assert codec.framing.search_depth == 64
     shallow = replace(codec.framing, search_depth=16)
     sensors = [replace(one, model=replace(one.model, framing=shallow)) for one in codec.sensors]
-    packets = packets_in(tmp_path / "main.jsonl")
-    decoded = decode_packets(replace(codec, sensors=tuple(sensors)), packets)
-    log = np.genfromtxt(later, delimiter=",", skip_header=1)[:, 1:]
+    # Only the third block needs the depth.
+    third = [one for one in packets_in(tmp_path / "main.jsonl") if one.data[0] % 32 == 2]
+    decoded = decode_packets(replace(codec, sensors=tuple(sensors)), third, 2 * 256)
+    log = np.genfromtxt(later, delimiter=",", skip_header=1)[2 * 256 :, 1:]
     np.testing.assert_allclose(decoded.readings, log, atol=0.051)
 
 

@@ -37,7 +37,7 @@ from shapgen.run.network import (
 from shapgen.run.targets.registry import TARGETS
 from shapgen.run.targets.target import Job, Program
 from tests.breeze import breeze, breeze_file
-from tests.codec.clusters import damage
+from tests.codec.recovery import shorten_search
 from tests.device import on_micropython
 from tests.games import planned
 from tests.generate.test_micropython import mypy_on_a_board
@@ -47,10 +47,7 @@ from tests.support import ROOT, missing, run, tree, write
 class Cluster:
     def __init__(self, folder, sensors, codec=""):
         shapgen.build(planned(breeze_file(folder, sensors, codec)), folder)
-        self.folder = folder / "main"
-        # In both languages. A search that stalls would otherwise take half a minute.
-        damage(self.folder / "c/shapgen_codec.c", r"(define MOST_STEPS) \S+", r"\1 200u")
-        damage(self.folder / "micropython/shapgen_search.py", r"(_MOST_STEPS) = \d+", r"\1 = 200")
+        self.folder = shorten_search(folder / "main")
         self.codec = read_codec((self.folder / "codec.bin").read_bytes())
 
     def run(self, target, scenario):

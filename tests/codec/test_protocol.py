@@ -13,7 +13,7 @@ from tests.support import tool
 def quartet(tmp_path_factory):
     tool("cc")
     keys = {"block": 64, "payload": 30, "packet_overhead": 0}
-    return Cluster.build(tmp_path_factory.mktemp("quartet"), (1, 1.5, 2, 3), **keys)
+    return Cluster.build(tmp_path_factory.mktemp("quartet"), (3, 4, 5, 6), **keys)
 
 
 def repairs(traffic):
@@ -55,7 +55,8 @@ def test_each_sensor_saves_its_shapley_share_and_again_after_a_death(tmp_path):
 
 def test_a_cluster_of_52_is_coded_in_groups_within_the_default_ram(tmp_path):
     tool("cc")
-    cluster = Cluster.build(tmp_path, (2,) * 52, block=64, packet_overhead=0)
+    small_table = "[device]\nflash_budget = 1024"  # No sensor dies.
+    cluster = Cluster.build(tmp_path, (4,) * 52, small_table, block=64, packet_overhead=0)
     symbols = walk(cluster.noises, 64 * 3, np.random.default_rng(1))
     traffic = cluster.run(scenario := Scenario.patient(symbols, 64, Radio()))
     assert len(cluster.codec.groups) > 3

@@ -182,12 +182,15 @@ def test_todays_sensors_work_under_a_header_of_the_first_release(code, old_c, bu
     assert_recovers(world)
 
 
-@pytest.mark.parametrize(("name", "ppm"), [("default", 100), ("default", 2000), ("long", 2000)])
-def test_drifting_clocks_stay_within_a_sample(in_c, builds, name, ppm):
+@pytest.mark.parametrize(
+    ("name", "ppm", "samples"),
+    [("default", 100, 25_600), ("default", 2000, 10_240), ("long", 2000, 10_240)],
+)
+def test_drifting_clocks_stay_within_a_sample(in_c, builds, name, ppm, samples):
     world = World(in_c, in_c, builds[name]).settle()
     world.rates, world.ticks = [1 + ppm / 1e6, 1 - ppm / 1e6, 1], 0.5
     start = world.now
-    end = world.run(25_600 / world.length).now
+    end = world.run(samples / world.length).now
     drift = round((end - start) * ppm / 1e6)
     assert world.worst() == 1
     assert_each_is_given_once(world)

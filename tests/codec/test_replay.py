@@ -88,6 +88,7 @@ def test_bad_input(trio, tmp_path, monkeypatch, change, words):
 
 
 @pytest.mark.parametrize("case", ["molene", "telosb"])
+@pytest.mark.usefixtures("shared_fits")
 def test_a_plans_alone_is_what_is_sent(tmp_path, case):
     text = shared(f"cases/{case}.toml").read_text().replace("../data", shared("data").as_posix())
     topology = write(tmp_path / "t.toml", f"{text}\n[codec]\njoint = false\n")

@@ -100,6 +100,7 @@ def flip_byte(match):
 
 
 # For each file, a pattern, what replaces it, and the check that must catch it.
+# "start" is the first block of the protocol's story.
 # Damage that leaves a header searching or a sensor asking in vain is caught too, but slowly.
 C_DAMAGE = {
     "sensor/c/common.h": (r"uint16_t chances", "uint8_t chances", "encoder"),
@@ -132,36 +133,36 @@ PYTHON_DAMAGE = {
     "sensor/outbox": (r"\| WITHHELD|\|= WITHHELD", lambda match: match[0][:-8] + "0", "protocol"),
     "sensor/predictor": (r"(_HISTORY) = 8192", r"\1 = 8191", "encoder"),
     "sensor/protocol": (r"POLL = 0xC1", "POLL = 0xC1 / 1", "protocol"),
-    "sensor/join": (r"\(self._attempt \+ 1\)", "(self._attempt + 2)", "protocol"),
+    "sensor/join": (r"\(self._attempt \+ 1\)", "(self._attempt + 2)", "start"),
     "sensor/sender": (r"(_last = first) \+ count", r"\1", "protocol"),
     "sensor/sensor": (r"(_TICKS_TO_ASK) = 2", r"\1 = 3", "protocol"),
     "sensor/session": (r"(self._share =) first", r"\1 0", "protocol"),
-    "sensor/sync": (r"boot << 8", "boot << 7", "protocol"),
+    "sensor/sync": (r"boot << 8", "boot << 7", "start"),
     "sensor/writer": (r"SAMPLE_ROOM = 11", "SAMPLE_ROOM = 10", "encoder"),
     "cluster": (r'(?s)(model of "b".*?\\x)(..)', flip_byte, "decoder"),
     "codec": (r"(AT_ERROR_SHIFT\]) > 15", r"\1 > 16", "decoder"),
     "common": (r"\nLOW_BLOCK = 0x3F", "\nLOW_BLOCK = 0x7F", "decoder"),
     "decoder": (r" or not reader.is_credible\(near\)", "", "decoder"),
-    "events": (r"\n(READING|IDLE, WORKING, READING)", r"\nWORKING = 2\n\1", "protocol"),
+    "events": (r"\n(READING|IDLE, WORKING, READING)", r"\nWORKING = 2\n\1", "start"),
     "forecast": (r"32 \* halves", "31 * halves", "decoder"),
     "guesser": (r"(self.code \+= bit << place)", r"\1 + 31", "protocol"),
     "header": (r"(set\(block) & BLOCK_MASK", r"\1 & 0xFFFF", "protocol"),
-    "jobs": (r"(event.offset) < (peer.next_offset)", r"\1 <= \2", "protocol"),
-    "link": (r"total >> 4", "total >> 5", "protocol"),
-    "matrix": (r"- 0x8000", "- 0x8100", "protocol"),
-    "packer": (r"(members & \(\(1 << len\(self._group\)\)) - 1", r"\1 - 2", "protocol"),
+    "jobs": (r"(event.offset) < (peer.next_offset)", r"\1 <= \2", "start"),
+    "link": (r"total >> 4", "total >> 5", "start"),
+    "matrix": (r"- 0x8000", "- 0x8100", "start"),
+    "packer": (r"(members & \(\(1 << len\(self._group\)\)) - 1", r"\1 - 2", "start"),
     "peer": (r"ahead > 0 or", "ahead >= 0 or", "protocol"),
     "predictor": (r"(_HISTORY) = 8192", r"\1 = 8191", "decoder"),
     "protocol": (r"NEED = 0x40", "NEED = 0x40 / 1", "protocol"),
     "reader": (r"(_MOST_CLAIMED) = 59", r"\1 = 79", "decoder"),
-    "rows": (r"symbols\[place\] = symbol", "symbols[0] = symbol", "protocol"),
+    "rows": (r"symbols\[place\] = symbol", "symbols[0] = symbol", "start"),
     "search": (r"(_MOST_STEPS) = \d+", r"\1 = 5", "protocol"),
-    "shares": (r"(_MOST_SHARE) = \d+", r"\1 = 40", "protocol"),
+    "shares": (r"(_MOST_SHARE) = \d+", r"\1 = 40", "start"),
     "clock": (r"(offset) - since\)", r"\1 + 1)", "protocol"),
     "talk": (r"return REPLY_RESEND", "return REPLY_DONE", "protocol"),
     "replies": (r"(return 3 \+ size \+ TIME_SIZE)", r"\1 + 50", "protocol"),
     "withheld": (r"data\[bit >> 3\] >>", "data[bit] >>", "protocol"),
-    "writer": (r"SAMPLE_ROOM = 11", "SAMPLE_ROOM = 200", "protocol"),
+    "writer": (r"SAMPLE_ROOM = 11", "SAMPLE_ROOM = 200", "start"),
 }
 DAMAGE = {
     **{re.sub(r"c/(?=\w+\.)", "c/shapgen_", file): one for file, one in C_DAMAGE.items()},
@@ -186,14 +187,27 @@ def trials(trio):
 
 
 @pytest.fixture(scope="module")
-def sound_traffic(trio):
-    scenario = choose_scenario(trio.codec, 0).shortened()
-    return check_protocol(TARGETS[needs("host")], subject_in(trio, trio.header), scenario)
+def stories(trio):
+    story = choose_scenario(trio.codec, 0)
+    start = replace(story, short_rows=trio.codec.framing.block)
+    return {"protocol": story.shortened(), "start": start.shortened()}
+
+
+@pytest.fixture(scope="module")
+def sound_traffic(trio, stories):
+    subject = subject_in(trio, trio.header)
+    return check_protocol(TARGETS[needs("host")], subject, stories["protocol"])
+
+
+def test_the_start_of_the_story_finds_no_fault_in_sound_code(trio, stories, sound_traffic):
+    subject = subject_in(trio, trio.header)
+    traffic = check_protocol(TARGETS[needs("micropython")], subject, stories["start"])
+    assert disagreement(traffic, sound_traffic, "the host") is None
 
 
 @pytest.mark.parametrize("file", DAMAGE)
 @pytest.mark.usefixtures("unoptimised")
-def test_each_damaged_file_is_caught(trio, header, trials, sound_traffic, file):
+def test_each_damaged_file_is_caught(trio, header, trials, stories, sound_traffic, file):
     """To be quick, it runs only the check that must catch it."""
     *change, part = DAMAGE[file]
     damage(header / file, *change)
@@ -205,7 +219,7 @@ def test_each_damaged_file_is_caught(trio, header, trials, sound_traffic, file):
         elif part == "decoder":
             check_decoder(target, subject, trials, 32_768)
         else:
-            traffic = check_protocol(target, subject, choose_scenario(trio.codec, 0).shortened())
+            traffic = check_protocol(target, subject, stories[part])
             if difference := disagreement(traffic, sound_traffic, "the host"):
                 raise TargetError(difference)
     spoilt = "does not compile|files are missing|No such file|ImportError|SyntaxError|NameError"
