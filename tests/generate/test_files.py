@@ -47,8 +47,6 @@ def test_the_golden_files(example_header):
 def test_the_same_input_gives_the_same_bytes_anywhere(tmp_path):
     for seed, place in enumerate(("one", "another place")):
         shutil.copytree(ROOT / "examples/greenhouse", tmp_path / place)
-        log = tmp_path / place / "synthetic-log.csv"
-        log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:400]))
         environment = os.environ | {"PYTHONHASHSEED": str(seed), "LC_ALL": "C", "TZ": f"UTC-{seed}"}
         run(
             sys.executable,

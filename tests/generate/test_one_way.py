@@ -22,7 +22,7 @@ def build(path, *options):
 
 
 def test_the_image_holds_the_topologys_model(tmp_path):
-    path = project(tmp_path, draw(100), ONE_WAY)
+    path = project(tmp_path, draw(400), ONE_WAY)
     assert build(path).exit_code == 0
     codec = read_uplink((tmp_path / "out/main/uplink.bin").read_bytes())
     assert codec == shapgen.plan(shapgen.load_topology(path)).clusters["main"].uplink
@@ -33,7 +33,7 @@ def test_the_image_holds_the_topologys_model(tmp_path):
 
 
 def test_a_folder_that_lost_its_manifest_is_recovered(tmp_path):
-    path = project(tmp_path, draw(100), ONE_WAY)
+    path = project(tmp_path, draw(400), ONE_WAY)
     build(path)
     clean = tree(tmp_path / "out/main")
     (tmp_path / "out/main/.shapgen.json").unlink()
@@ -76,8 +76,8 @@ def test_the_plan_tells_of_packets_and_not_of_joint_coding(tmp_path):
 
 
 def test_a_new_period_is_a_new_model(tmp_path):
-    build(project(tmp_path, draw(100), ONE_WAY))
-    path = project(tmp_path, draw(100), ONE_WAY.removeprefix("period = 1\n"))
+    build(project(tmp_path, draw(400), ONE_WAY))
+    path = project(tmp_path, draw(400), ONE_WAY.removeprefix("period = 1\n"))
     assert build(path, "--check").exit_code == 1
     build(path)
     assert read_uplink((tmp_path / "out/main/uplink.bin").read_bytes()).model.period is None
@@ -85,7 +85,7 @@ def test_a_new_period_is_a_new_model(tmp_path):
 
 def test_the_servers_script_reads_the_models_packets(tmp_path):
     library("quickjs")
-    assert "decoder.js" not in build(project(tmp_path, draw(100), ONE_WAY)).stderr
+    assert "decoder.js" not in build(project(tmp_path, draw(400), ONE_WAY)).stderr
     codec = read_uplink((tmp_path / "out/main/uplink.bin").read_bytes())
     result = check_script(codec, tmp_path / "out/main")
     assert (result.faults, result.not_run) == ((), None)
@@ -94,7 +94,7 @@ def test_the_servers_script_reads_the_models_packets(tmp_path):
 def test_each_build_says_when_the_script_is_too_long_for_a_server(tmp_path):
     longer = '{% include "shapgen/server/decoder.js.j2" %}{{ " " * 30000 }}'
     write(tmp_path / "own/server/decoder.js.j2", longer)
-    path = project(tmp_path, draw(100), ONE_WAY)
+    path = project(tmp_path, draw(400), ONE_WAY)
     for _ in range(2):
         result = build(path, "--templates", tmp_path / "own")
         size = (tmp_path / "out/main/server/decoder.js").stat().st_size
