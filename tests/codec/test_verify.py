@@ -86,7 +86,7 @@ def test_flash_and_ram_are_those_of_a_users_program(trio, verified, target, tmp_
         ("cortex-m0", "encoder", "steps", 685),  # for loud readings in short blocks
         ("cortex-m0", "sensor", "code", 4_850),
         ("cortex-m0", "decoder", "code", 4_350),
-        ("cortex-m4", "header", "code", 16_000),
+        ("cortex-m4", "header", "code", 16_200),
     ],
 )
 def test_it_fits_its_processor(verified, target, part, figure, limit):

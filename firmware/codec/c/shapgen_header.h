@@ -84,6 +84,7 @@ typedef struct {
     uint8_t live_changed;
     uint8_t has_ticked;
     uint8_t clock;   /* Where its time comes from. */
+    uint8_t fresh;   /* The ticks for which a time that a witness gave still counts. */
     uint16_t sensor; /* Of the job. */
     uint16_t offset; /* The time, and the last that it was told. */
     uint16_t told_offset;
@@ -115,8 +116,9 @@ int shapgen_header_init(shapgen_header_t *header, const shapgen_codec_t *codec,
  * it a packet. The header is the cluster's clock: sensors are kept within a sample of it, and
  * follow it if it is stepped. A sensor joins at the time last told, so an `offset` that is always 0
  * mistimes one that joins within a block. A header that is never told follows its sensors, and
- * cannot correct their drift. It puts one that joins late within a few samples of the others, once
- * one of them has sent a message. */
+ * cannot correct their drift. It checks one that joins late against the others, which usually
+ * leaves it within three ticks and two samples; more if answers must wait for the next packet. If
+ * none of them has delivered within two blocks, it goes on from the last time that was heard. */
 void shapgen_header_set_time(shapgen_header_t *header, uint32_t block, unsigned offset);
 
 /* Call at the same steady pace as the sensors' ticks. */

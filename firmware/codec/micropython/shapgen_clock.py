@@ -2,9 +2,13 @@
 #
 # A message's *lag* is how many samples had passed since its last one, by the header's clock, when
 # it began to arrive. Lag is delay, or else a clock that is out, and only the sensor can tell which.
+#
+# A sensor that joins a header which is told no time has only guessed it. It is checked against a
+# *witness*: a sensor that did not guess, can be asked the time, and has delivered lately.
 from shapgen_common import BLOCK_MASK, LOW_BLOCK
 from shapgen_peer import (
     CHECKED,
+    DEAD_SILENCE,
     DOUBTED,
     EMPTY,
     IS_STEADY,
@@ -43,6 +47,7 @@ class Clock:
     def __init__(self, peers: "list[Peer]", length: int, block: int) -> None:
         self.source = FOLLOWS
         self.has_ticked = False
+        self.fresh = 0  # The ticks for which a time that a witness gave still counts.
         self.length = length
         self.block, self.offset = block, 0
         self.first_block = block  # Where it started, or was set back to.
@@ -153,6 +158,31 @@ class Clock:
                 return
         peer.flags |= WAS_LEVEL
 
+    def query_guessers(self) -> None:
+        """Now that the time is known, ask those that joined by a guess to check theirs."""
+        for peer in self._peers:
+            is_free = (peer.state == EMPTY or peer.state == DOUBTED) and peer.reply == NO_REPLY
+            if is_free and peer.flags & WAS_GUESSED and peer.kind != NEVER_SYNCS:
+                peer.say(REPLY_QUERY)
+
+    def call_witnesses(self, own: "Peer") -> bool:
+        """Return whether a peer has guessed the time and there are witnesses.
+
+        They are then asked for theirs, unless one has just given it.
+        """
+        if self.source != FOLLOWS or not own.flags & WAS_GUESSED or own.kind == NEVER_SYNCS:
+            return False
+        has_any = False
+        for peer in self._peers:
+            knows = peer.kind == SYNCS and not peer.flags & WAS_GUESSED
+            if knows and blocks_after(self.block, peer.next_block) <= 1:
+                has_any = True
+                # More would only pile up at a server that must wait for its next packet.
+                is_deaf = peer.flags & WAS_PROMPTED and peer.silence >= DEAD_SILENCE
+                if not (self.fresh or is_deaf) and peer.reply == NO_REPLY:
+                    peer.say(REPLY_QUERY)
+        return has_any
+
     def _slack(self, peer: "Peer") -> int:
         """Return by how many samples a peer may be ahead, and be level all the same."""
         if self.source == BY_BLOCKS:
@@ -168,8 +198,8 @@ class Clock:
             self._start_following()
         if self.source == FOLLOWS:
             if self.follow(block, peer.end):
-                self._query_guessers()
-            return True
+                self.query_guessers()
+            return not self.call_witnesses(peer)
         if self.is_level(peer, lag) or (lag > 0 and peer.flags & IS_VOUCHED_FOR):
             return True
         has_spoken = peer.kind == SYNCS and not peer.flags & WAS_ANSWERED
@@ -181,10 +211,3 @@ class Clock:
         for peer in self._peers:
             if peer.kind == SYNCS:
                 peer.flags |= WAS_GUESSED
-
-    def _query_guessers(self) -> None:
-        """Now that the time is known, ask those that joined by a guess to check theirs."""
-        for peer in self._peers:
-            is_free = peer.state == EMPTY and peer.reply == NO_REPLY
-            if is_free and peer.flags & WAS_GUESSED and peer.kind != NEVER_SYNCS:
-                peer.say(REPLY_QUERY)

@@ -98,6 +98,7 @@ class Header:
     def tick(self) -> None:
         """Call at the same steady pace as the sensors' ticks."""
         self._clock.has_ticked = True
+        self._clock.fresh -= least(self._clock.fresh, 1)
         for peer in self._peers:
             peer.waited = least(peer.waited + 1, 255)
             peer.silence = least(peer.silence + 1, 255)

@@ -37,6 +37,7 @@ WAS_LEVEL = 0x100  # Its time was taken, and the header has been told none since
 WAS_EXACT = 0x200  # A sample ahead is now drift, and not the order of two calls.
 WAS_GUESSED = 0x400  # It may have joined by a stale time, and must check it.
 IS_VOUCHED_FOR = 0x800  # Its clock was right when it last polled.
+WAS_CORRECTED = 0x1000  # Its guess has been put right once.
 
 UNTRIED = -1  # In the place of a trust.
 PATIENCE = 32  # The ticks that a message waits for the rest of its group.

@@ -44,6 +44,7 @@ from shapgen_peer import (
     TO_SEARCH,
     UNKNOWN,
     WAS_ANSWERED,
+    WAS_CORRECTED,
     WAS_DONE,
     WAS_EXACT,
     WAS_GUESSED,
@@ -71,6 +72,8 @@ if TYPE_CHECKING:
     from shapgen_clock import Clock
     from shapgen_common import Data
     from shapgen_peer import Peer
+
+_FRESH_TICKS = 2  # So that a witness's time lasts for a round trip.
 
 
 def take_packet(peer: "Peer", packet: "Data", size: int, clock: "Clock") -> int:
@@ -172,7 +175,7 @@ def _take_join(peer: "Peer", clock: "Clock") -> int:
     _start_over(peer, clock)
     peer.tries = least(peer.tries, JOINS_TO_SHRINK) + 1
     if clock.source == FOLLOWS and clock.lag(clock.first_block, 0):
-        peer.flags |= WAS_GUESSED
+        peer.flags = (peer.flags | WAS_GUESSED) & ~WAS_CORRECTED
     return REPLY_WELCOME
 
 
@@ -184,8 +187,10 @@ def _take_question(peer: "Peer", packet: "Data", clock: "Clock") -> int:
         return _take_sync(peer, packet, clock, has_model)
     if not has_model:
         return REPLY_REJOIN
+    can_check = clock.call_witnesses(peer) and not peer.flags & WAS_CORRECTED
+    # It has just been put right. That is checked only once, as a slow link never passes.
     if peer.flags & WAS_ANSWERED:
-        peer.flags &= ~WAS_GUESSED  # It asks because it has just been put right.
+        peer.flags = (peer.flags | WAS_CORRECTED) & ~(0 if can_check else WAS_GUESSED)
     _start_over(peer, clock)
     return REPLY_FIRST_TIME
 
@@ -201,6 +206,12 @@ def _take_sync(peer: "Peer", packet: "Data", clock: "Clock", has_model: bool) ->
         clock.follow(block, offset)
     if not has_model:
         return REPLY_REJOIN
+    is_witness = clock.source == FOLLOWS and not peer.flags & WAS_GUESSED
+    if is_witness and not clock.fresh and lag <= MOST_DRIFT:
+        clock.fresh = _FRESH_TICKS
+        clock.query_guessers()
+    if clock.call_witnesses(peer) and not clock.fresh:
+        return NO_REPLY  # It is queried once one has answered.
     peer.flags |= WAS_ANSWERED | IS_STEADY | (WAS_EXACT if packet[0] & HAS_DRIFTED else 0)
     peer.usual = lag if 0 < lag <= 0xFF else 0
     if clock.source == FOLLOWS:

@@ -31,6 +31,7 @@ enum { UNKNOWN, ONE_WAY, SYNCS, NEVER_SYNCS };
 #define WAS_EXACT 0x200u    /* A sample ahead is now drift, and not the order of two calls. */
 #define WAS_GUESSED 0x400u  /* It may have joined by a stale time, and must check it. */
 #define IS_VOUCHED_FOR 0x800u /* Its clock was right when it last polled. */
+#define WAS_CORRECTED 0x1000u /* Its guess has been put right once. */
 
 static void set_flags(shapgen_peer_t *peer, unsigned flags)
 {

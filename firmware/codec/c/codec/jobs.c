@@ -18,7 +18,6 @@ enum { NO_JOB, CHECK, SEARCH, GIVE_OUT, FORWARD };
 
 #define FAR_BEHIND 1024  /* Blocks. Past that, one event reports many of them lost. */
 #define MOST_LOST 255u   /* Blocks, of one such event. */
-#define DEAD_SILENCE 8u  /* Ticks. A sensor that waits for a reply asks far more often. */
 #define FORGET_AFTER 96u /* Ticks, for a message whose sensor does not answer. */
 #define REPAIR_PARTS 6u  /* A first repair is about one of so many parts of a half. */
 #define MOST_STRIKES 8u  /* Stalls in one place, before all the withheld bits are asked for. */
@@ -49,6 +48,7 @@ int shapgen_header_init(shapgen_header_t *header, const shapgen_codec_t *codec,
 void shapgen_header_tick(shapgen_header_t *header)
 {
     header->has_ticked = 1;
+    header->fresh = (uint8_t)(header->fresh - (header->fresh != 0u));
     for (unsigned sensor = 0; header->codec != NULL && sensor < header->codec->sensor_count;
          sensor++) {
         shapgen_peer_t *peer = &header->peers[sensor];

@@ -6,8 +6,9 @@
  * is refused after three blocks that are ahead, or 4 or more old and not catching up.
  *
  * A header that is told no time, or none while a sensor runs ahead, takes the latest time of any
- * message or SYNC. It doubts nothing, and sends QUERY to those that may have joined by a stale
- * time.
+ * message or SYNC. That is stale between them, so a sensor that joins by it has only guessed. Its
+ * messages are doubted until it has been checked against a *witness*: a sensor that did not guess,
+ * can be asked the time, and has delivered lately. With no witness, nothing is doubted.
  */
 #pragma once
 #include "shapgen_header.h"
@@ -18,6 +19,7 @@
 #include "withheld.c"
 
 #define BLOCKS_REPEATED 8 /* How far back a repeat is looked for, where the time is unknown. */
+#define DEAD_SILENCE 8u   /* Ticks. A sensor that waits for a reply asks far more often. */
 #define UNTIMELY_AGE 4    /* Blocks. */
 #define MOST_UNTIMELY 3u  /* Blocks in a row, from a sensor that cannot check its clock. */
 
@@ -258,16 +260,43 @@ static void start_following(shapgen_header_t *header)
 }
 
 /* Now that the time is known, asks those that joined by a guess to check theirs. */
-static void query_guessers(shapgen_header_t *header)
+static SHAPGEN_OUT_OF_LINE void query_guessers(shapgen_header_t *header)
 {
     for (unsigned sensor = 0; sensor < header->codec->sensor_count; sensor++) {
         shapgen_peer_t *peer = &header->peers[sensor];
 
         if (has_flag(peer, WAS_GUESSED) && kind_of(peer) != NEVER_SYNCS &&
-            peer->state == SHAPGEN_PEER_EMPTY && peer->reply == SHAPGEN_NO_REPLY) {
+            (peer->state == SHAPGEN_PEER_EMPTY || peer->state == SHAPGEN_PEER_DOUBTED) &&
+            peer->reply == SHAPGEN_NO_REPLY) {
             shapgen_peer_reply(header, peer, SHAPGEN_REPLY_QUERY);
         }
     }
+}
+
+/* Returns whether a peer has guessed the time and there are witnesses. They are then asked for
+ * theirs, unless one has just given it. */
+static SHAPGEN_OUT_OF_LINE int call_witnesses(shapgen_header_t *header, const shapgen_peer_t *own)
+{
+    int has_any = 0;
+
+    if (header->clock != FOLLOWS || !has_flag(own, WAS_GUESSED) || kind_of(own) == NEVER_SYNCS) {
+        return 0;
+    }
+    for (unsigned sensor = 0; sensor < header->codec->sensor_count; sensor++) {
+        shapgen_peer_t *peer = &header->peers[sensor];
+
+        if ((peer->flags & (WAS_GUESSED | KIND_FLAGS)) == SYNCS &&
+            shapgen_blocks_after(header->block, peer->next_block) <= 1) {
+            /* More would only pile up at a server that must wait for its next packet. */
+            int is_deaf = has_flag(peer, WAS_PROMPTED) && peer->silence >= DEAD_SILENCE;
+
+            has_any = 1;
+            if (header->fresh == 0u && !is_deaf && peer->reply == SHAPGEN_NO_REPLY) {
+                shapgen_peer_reply(header, peer, SHAPGEN_REPLY_QUERY);
+            }
+        }
+    }
+    return has_any;
 }
 
 /* Returns whether the time of a message can be trusted, unless its sensor is asked. */
@@ -284,7 +313,7 @@ static int is_timely(shapgen_header_t *header, shapgen_peer_t *peer)
         if (follow(header, block, peer->end)) {
             query_guessers(header);
         }
-        return 1;
+        return !call_witnesses(header, peer);
     }
     return is_level(header, peer, lag) || (lag > 0 && has_flag(peer, IS_VOUCHED_FOR)) ||
            (lag > 0 && kind_of(peer) == SYNCS && !has_flag(peer, WAS_ANSWERED) &&

@@ -3,6 +3,7 @@
 #include "peer.c"
 
 #define JOINS_TO_SHRINK 8u /* A sensor that asks so often may have no room for the payload. */
+#define FRESH_TICKS 2u     /* So that a witness's time lasts for a round trip. */
 
 /* Returns the reply to a POLL for a message that the header does not hold. */
 static uint8_t answer_poll(const shapgen_header_t *header, shapgen_peer_t *peer, int is_sure)
@@ -111,6 +112,7 @@ static void take_join(shapgen_header_t *header, shapgen_peer_t *peer, const uint
     peer->tries = (uint8_t)(peer->tries + (peer->tries <= JOINS_TO_SHRINK));
     if (header->clock == FOLLOWS && lag_of(header, header->first_block, 0) != 0) {
         set_flags(peer, WAS_GUESSED);
+        clear_flags(peer, WAS_CORRECTED);
     }
     answer(header, peer, packet, SHAPGEN_REPLY_WELCOME);
 }
@@ -130,6 +132,14 @@ static uint8_t take_sync(shapgen_header_t *header, shapgen_peer_t *peer, const u
     }
     if (!has_model) {
         return SHAPGEN_REPLY_REJOIN;
+    }
+    if (header->clock == FOLLOWS && !has_flag(peer, WAS_GUESSED) && header->fresh == 0u &&
+        lag <= SHAPGEN_MOST_DRIFT) {
+        header->fresh = FRESH_TICKS;
+        query_guessers(header);
+    }
+    if (call_witnesses(header, peer) && header->fresh == 0u) {
+        return SHAPGEN_NO_REPLY; /* It is queried once one has answered. */
     }
     set_flags(peer, WAS_ANSWERED | IS_STEADY);
     if ((packet[0] & SHAPGEN_HAS_DRIFTED) != 0u) {
@@ -163,8 +173,12 @@ static void take_question(shapgen_header_t *header, shapgen_peer_t *peer, const 
     } else if (!has_model) {
         reply = SHAPGEN_REPLY_REJOIN;
     } else {
+        int can_check = call_witnesses(header, peer) && !has_flag(peer, WAS_CORRECTED);
+
+        /* It has just been put right. That is checked only once, as a slow link never passes. */
         if (has_flag(peer, WAS_ANSWERED)) {
-            clear_flags(peer, WAS_GUESSED); /* It asks because it has just been put right. */
+            set_flags(peer, WAS_CORRECTED);
+            clear_flags(peer, can_check ? 0u : WAS_GUESSED);
         }
         start_over(header, peer);
     }
