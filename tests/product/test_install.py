@@ -50,7 +50,7 @@ def test_it_works_installed_and_away_from_the_checkout(tmp_path, route):
         return
     run(shapgen, "init", "--example", "greenhouse", **options)
     assert "Verified" in run(
-        shapgen, "build", "topology.toml", "--verify", "--target", "micropython", **options
+        shapgen, "build", "topology.toml", "--verify", "--target", "micropython", "-j1", **options
     )
     assert "came back exactly" in run(
         shapgen, "replay", "topology.toml", "--capture", "packets", **options
