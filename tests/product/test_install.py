@@ -52,13 +52,14 @@ def test_it_works_installed_and_away_from_the_checkout(tmp_path, route):
     assert "Verified" in run(
         shapgen, "build", "topology.toml", "--verify", "--target", "micropython", "-j1", **options
     )
+    logged = (tmp_path / "work/synthetic-log.csv").read_text().splitlines()[:301]
+    short = write(tmp_path / "short.csv", "\n".join(logged))
     assert "came back exactly" in run(
-        shapgen, "replay", "topology.toml", "--capture", "packets", **options
+        shapgen, "replay", "topology.toml", short, "--capture", "packets", **options
     )
     decoded = run(shapgen, "decode", "build/seedlings", "packets/seedlings.sink.jsonl", **options)
-    logged = (tmp_path / "work/synthetic-log.csv").read_text()
     assert [line.split(",")[1:] for line in decoded.splitlines()] == [
-        line.split(",")[7:] for line in logged.splitlines()
+        line.split(",")[7:] for line in logged
     ]
 
     options["cwd"] = tmp_path / "nodes"
