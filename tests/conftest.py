@@ -14,7 +14,7 @@ from shapgen.planning import planner, uplink
 from shapgen.planning.radio import choices
 from shapgen.run.targets import host
 from shapgen.run.targets.host import Host
-from tests.cache import remembered, share_work
+from tests.cache import clear_up, lasting_folder, remembered, share_work
 from tests.device import CReader
 from tests.games import planned
 from tests.support import ROOT
@@ -23,8 +23,11 @@ from tests.support import ROOT
 gc.set_threshold(50_000)
 
 
+@pytest.hookimpl(trylast=True)  # once there is a cache
 def pytest_configure(config):
     config.addinivalue_line("markers", "long: takes ten seconds or so, and shares no fixture")
+    if not hasattr(config, "workerinput") and (lasting := lasting_folder(config)):
+        clear_up(lasting)
 
 
 def pytest_collection_modifyitems(items):
@@ -40,9 +43,10 @@ def pytest_collection_finish():
 def shared_work(request, tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     of_the_run = base.parent if hasattr(request.config, "workerinput") else base
+    folder = of_the_run / "cache"
     with pytest.MonkeyPatch.context() as patch:
-        share_work(of_the_run / "cache", patch)
-        yield of_the_run / "cache"
+        share_work(folder, lasting_folder(request.config) or folder, patch)
+        yield folder
 
 
 @pytest.fixture

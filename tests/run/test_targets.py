@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import uuid
 
 import pytest
 
@@ -79,7 +80,7 @@ def test_a_unit_is_compiled_again_only_if_its_flags_or_any_text_in_it_changed(
 ):
     if not through_the_tests_cache:
         monkeypatch.setattr(c_build, "_expanded", _expanded)
-    commands, compile_with = [], c_build.compile_with
+    commands, compile_with, unique = [], c_build.compile_with, uuid.uuid4().hex
     monkeypatch.setattr(
         c_build, "compile_with", lambda *both: commands.append(both[0]) or compile_with(*both)
     )
@@ -87,7 +88,7 @@ def test_a_unit_is_compiled_again_only_if_its_flags_or_any_text_in_it_changed(
     def compiled(place, inner="1", source="", flag="-O0"):
         folder = tmp_path / place
         write(folder / "deep/inner.h", f"#define INNER {inner}\n")
-        write(folder / "outer.h", '#include "deep/inner.h"\n')
+        write(folder / "outer.h", f'#include "deep/inner.h"\nint new_to_any_cache_{unique};\n')
         write(folder / "unit.c", f"#include <outer.h>\nint f(void) {{ return INNER{source}; }}\n")
         compiler = [tool("gcc"), flag, f"-I{folder}"]
         (result,) = c_build.compile_objects(compiler, [folder / "unit.c"], folder)
