@@ -29,10 +29,11 @@ from shapgen.planning.document import Entry
 from shapgen.planning.topology.sections import ReadingsModel
 from shapgen.planning.topology.topology import Header, Topology, source_files
 from shapgen.run.airtime import radio_figures
-from shapgen.run.decode import capture_bytes, load_codec, load_uplink
+from shapgen.run.decode import load_codec, load_uplink
 from shapgen.run.network import NOTHING, EventKind, Radio, Scenario, Symbols, Traffic, run_network
 from shapgen.run.one_way.delivery import Delivery, deliver
 from shapgen.run.one_way.programs import OneWayCode
+from shapgen.run.recording import make_capture_folder, packets_of, record
 from shapgen.run.targets.registry import TARGETS
 from shapgen.run.targets.target import Target, TargetError
 
@@ -359,44 +360,3 @@ def _with_bits(counts: dict[str, int]) -> Tally:
     return counts | {
         "bits": 8 * counts["bytes"] / counts["readings"] if counts["readings"] else None
     }
-
-
-def make_capture_folder(folder: Path) -> None:
-    """Done before the work, so that a wrong name wastes no time."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise _unwritable(folder, error) from None
-
-
-def record(folder: Path, cluster: str, within: Iterable[Packet], to_sink: Iterable[Packet]) -> None:
-    """Write the packets between sensors and header, and those to the sink."""
-    files = {
-        f"{cluster}.jsonl": capture_bytes(within),
-        f"{cluster}.sink.jsonl": capture_bytes(to_sink),
-    }
-    for name, content in files.items():
-        try:
-            (folder / name).write_bytes(content)
-        except OSError as error:
-            raise _unwritable(folder / name, error) from None
-
-
-def packets_of(codec: Codec, traffic: Traffic) -> tuple[Iterator[Packet], Iterator[Packet]]:
-    """Those between sensors and header, and those to the sink."""
-    forwarded = (Packet(None, one.data) for one in traffic.packets if one.kind == EventKind.TO_SINK)
-    return _within_cluster(codec, traffic), forwarded
-
-
-def _within_cluster(codec: Codec, traffic: Traffic) -> Iterator[Packet]:
-    for kind, sensor, _, data in traffic.packets:
-        if kind in (EventKind.UP, EventKind.UP_LOST):
-            yield Packet(codec.sensors[sensor].name, data, kind == EventKind.UP_LOST)
-        elif kind != EventKind.TO_SINK:
-            yield Packet(
-                None, data, kind == EventKind.DOWN_LOST, receiver=codec.sensors[sensor].name
-            )
-
-
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot write there: {error.strerror}. Give --capture a folder.")
