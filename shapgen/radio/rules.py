@@ -38,13 +38,8 @@ def breaches(link: Link, figures: Figures) -> Iterator[Breach]:
             f"sends packets of {longest:.3g} s, over the dwell time of {link.dwell_time:g} s. "
             "Lower `payload`",
         )
-    if link.duty_cycle and airtime > link.duty_cycle * DAY:
-        yield Breach(
-            "duty cycle",
-            airtime / DAY / link.duty_cycle,
-            f"is on the air for {airtime / DAY:.2%} of the time, over the duty cycle of "
-            f"{100 * link.duty_cycle:g}%. Send more rows at once, or sample less often",
-        )
+    mend = "Send more rows at once, or sample less often"
+    yield from _over_duty_cycle(link, airtime, "duty cycle", "is on the air", mend)
     if link.max_airtime and airtime > link.max_airtime:
         yield Breach(
             "airtime",
@@ -63,12 +58,19 @@ def breaches(link: Link, figures: Figures) -> Iterator[Breach]:
 
 def gateway_breaches(link: Link, answers: float) -> Iterator[Breach]:
     """`answers` is the seconds a day of all a cluster's downlinks, which one radio sends."""
-    if link.duty_cycle and answers > link.duty_cycle * DAY:
+    mend = "Raise `block`, or use a one-way link"
+    return _over_duty_cycle(link, answers, "gateway's duty cycle", "answers", mend)
+
+
+def _over_duty_cycle(
+    link: Link, seconds: float, rule: str, doing: str, mend: str
+) -> Iterator[Breach]:
+    if link.duty_cycle and seconds > link.duty_cycle * DAY:
         yield Breach(
-            "gateway's duty cycle",
-            answers / DAY / link.duty_cycle,
-            f"answers for {answers / DAY:.2%} of the time, over the duty cycle of "
-            f"{100 * link.duty_cycle:g}%. Raise `block`, or use a one-way link",
+            rule,
+            seconds / DAY / link.duty_cycle,
+            f"{doing} for {seconds / DAY:.2%} of the time, over the duty cycle of "
+            f"{100 * link.duty_cycle:g}%. {mend}",
         )
 
 
