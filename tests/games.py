@@ -74,6 +74,15 @@ def table_file(folder, entropy, count, more=""):
     )
 
 
+def random_stated_game(folder, model, seed, count, dice, more):
+    """An entropy function, and a file that states it as a "table" or as "components"."""
+    if model == "table":
+        entropy = random_game(seed, count)
+        return entropy, table_file(folder, entropy, count, more)
+    description = random_components(seed, count, dice.randint(1, 12))
+    return brute_force.components_entropy(*description), components_file(folder, *description, more)
+
+
 def csv_file(path, names, rows):
     lines = "".join(",".join(map(repr, row)) + "\n" for row in np.asarray(rows).tolist())
     return write(path, ",".join(map(str, names)) + "\n" + lines.replace("nan", ""))

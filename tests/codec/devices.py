@@ -11,7 +11,8 @@ from unittest.mock import patch
 
 from shapgen.run.targets.c_build import compile_objects
 from tests.codec.clusters import c_sources, includes
-from tests.support import micropython, run, tool, write
+from tests.device import micropython_with
+from tests.support import run, tool, write
 
 IDLE, WORKING, READING, LOST, REPLY, FORWARD = range(6)
 BUSY, FULL, NOT_JOINED, LATE = -11, -13, -14, -15
@@ -215,7 +216,7 @@ class Recorded:
         write(scratch / "calls.jsonl", "".join(lines))
         paths = [str(folder / "micropython"), str(folder / "sensor/micropython")]
         program = f"import sys\nsys.path += {paths}{_PLAYER}"
-        return int(run(micropython(), "-X", "heapsize=4M", "-c", program, cwd=scratch))
+        return int(run(*micropython_with("4M"), "-c", program, cwd=scratch))
 
     def _device(self, kind, given):
         device, key = getattr(self._code, kind)(*given), len(self.calls)

@@ -72,13 +72,7 @@ def test_every_live_set_is_exact(tmp_path, c_reader, model):
         weights = some_weights(seed, count)
         more = f"[device]\nfraction_bits = {fraction_bits}\nmargin = {margin}\n"
         more += LIFETIME + weights_text(weights)
-        if model == "table":
-            entropy = games.random_game(seed, count)
-            path = games.table_file(tmp_path, entropy, count, more)
-        else:
-            description = games.random_components(seed, count, dice.randint(1, 12))
-            entropy = brute_force.components_entropy(*description)
-            path = games.components_file(tmp_path, *description, more)
+        entropy, path = games.random_stated_game(tmp_path, model, seed, count, dice, more)
         exact = brute_force.longest_lived(entropy, weights)
         assert bits_of(main_plan(path)) == [exact[one] for one in range(count)]
         assert c_reader.open(image_of(path)) == 0

@@ -44,13 +44,7 @@ def test_every_live_set_of_random_games_is_exact_and_achievable(tmp_path, c_read
         dice, count = random.Random(seed), 1 + seed % 6
         fraction_bits, margin = dice.choice([0, 1, 4, 8, 13, 18]), dice.choice(["0", "0.1", "1.37"])
         more = f"[device]\nfraction_bits = {fraction_bits}\nmargin = {margin}"
-        if model == "table":
-            entropy = games.random_game(seed, count)
-            path = games.table_file(tmp_path, entropy, count, more)
-        else:
-            description = games.random_components(seed, count, dice.randint(1, 12))
-            entropy = brute_force.components_entropy(*description)
-            path = games.components_file(tmp_path, *description, more)
+        entropy, path = games.random_stated_game(tmp_path, model, seed, count, dice, more)
         assert c_reader.open(image_of(path)) == 0
         scale = 2**fraction_bits * (1 + Fraction(margin))
         assert {

@@ -22,12 +22,11 @@ from tests.uplink import cases
 
 
 @pytest.fixture(scope="session")
-def goja(request, tmp_path_factory):
+def goja(shared_work):
     if not DEBIANS_GOJA.is_dir():
         missing("goja")
     tool("go")
-    base = tmp_path_factory.getbasetemp()
-    program = (base.parent if hasattr(request.config, "workerinput") else base) / "goja"
+    program = shared_work / "goja"
     with FileLock(f"{program}.lock"):
         if not program.exists():
             build_goja(program)
